@@ -1,0 +1,12 @@
+from . import cases as cases
+from ._errors import InfeasibleError as InfeasibleError
+from ._errors import InputError as InputError
+from ._errors import SolverError as SolverError
+from ._errors import StudyWarning as StudyWarning
+from .thermal._ageing import ageing_rate as ageing_rate
+from .thermal._ageing import loss_of_life_percent as loss_of_life_percent
+from .thermal._limits import Limits as Limits
+from .thermal._simulate import final_state as final_state
+from .thermal._simulate import simulate as simulate
+from .thermal._spec import ThermalSpec as ThermalSpec
+from .thermal._state import ThermalState as ThermalState

@@ -1,0 +1,1 @@
+"""Many independent runs on an executor: fleets and scenario sweeps."""

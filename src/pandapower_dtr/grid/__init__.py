@@ -1,0 +1,1 @@
+"""All that touches pandapower: thermal columns, net to arrays, AC replay, the controller."""

@@ -1,0 +1,1 @@
+"""Questions about one transformer: ratings, reserve, energy limit, flexibility."""

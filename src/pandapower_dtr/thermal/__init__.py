@@ -1,0 +1,1 @@
+"""Physics on arrays: specs, limits, response, ageing, fitting. No pandapower, no solver."""
