@@ -1,0 +1,101 @@
+"""What a column's name says: its words, its unit and the quantity that it holds."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# The degree sign, also as other code pages' bytes show it.
+_DEGREE = re.compile(
+    r"(?:Â?[°º˚ø¡∞\ufffd]|(?<![a-z])deg(?:rees?|\.)?)[\s_]*(?=[cfk](?![a-z]))", re.I
+)
+_SPELLINGS = {
+    "percent": "%", "pct": "%", "perc": "%", "prozent": "%",
+    "amp": "a", "amps": "a", "ampere": "a", "amperes": "a",
+    "celsius": "c", "oc": "c", "fahrenheit": "f", "kelvin": "k",
+    "hours": "h", "hr": "h", "hrs": "h", "minutes": "min", "mins": "min",
+    "seconds": "s", "sec": "s", "days": "d",
+}  # fmt: skip
+
+APPARENT_KVA = {"va": 1e-3, "kva": 1.0, "mva": 1e3}
+ACTIVE_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+REACTIVE_KVAR = {"var": 1e-3, "kvar": 1.0, "mvar": 1e3}
+ENERGY_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+CURRENT_A = {"a": 1.0, "ka": 1e3}
+RELATIVE_PU = {"pu": 1.0, "%": 0.01}
+ELAPSED_S = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+# Best first: heating follows the current, which active power only approximates.
+LOAD_UNITS = (*RELATIVE_PU, *APPARENT_KVA, *CURRENT_A, *ACTIVE_KW, *ENERGY_KWH)
+TEMPERATURE_UNITS = ("c", "f", "k")
+ALL_UNITS = {*LOAD_UNITS, *REACTIVE_KVAR, *TEMPERATURE_UNITS, *ELAPSED_S, "v", "kv", "hz"}
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TIME = _vocabulary(
+    "time timestamp datetime date day hour stamp ts utc period start end zeit zeitstempel "
+    "datum uhrzeit heure horodate horodatage fecha hora tijd tid dato время дата"
+)
+LOAD = _vocabulary(
+    "load loading demand power current apparent active utilisation utilization consumption "
+    "p s i last auslastung leistung scheinleistung wirkleistung strom charge puissance courant "
+    "carga potencia corriente belasting нагрузка мощность ток"
+)
+NOT_LOAD = _vocabulary(
+    "wind pv solar generation voltage u reactive humidity rated rating limit nominal price "
+    "loss losses life cos pf flag quality status"
+)
+AMBIENT = _vocabulary(
+    "ambient amb air outdoor outside weather t2m ta tamb tair drybulb aussentemperatur "
+    "umgebungstemperatur lufttemperatur umgebung ambiante exterieure ambiente воздуха"
+)
+TEMPERATURE = _vocabulary("temperature temp temperatur temperatura theta температура")
+OIL = _vocabulary("oil topoil toil oel ol oltemperatur huile aceite масла")
+HOT_SPOT = _vocabulary("hot hotspot hst winding")
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """A name's words in lower case and without accents, with units spelled one way.
+
+    >>> words(" AmbientTemp (°F)"), words("Loading [p.u.]"), words("load_kVA")
+    (('ambient', 'temp', 'f'), ('loading', 'pu'), ('load', 'kva'))
+    """
+    text = _DEGREE.sub(" ", name.replace("℃", " c").replace("℉", " f"))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})(?=k[WV])", " ", text)
+    text = re.sub(r" ?k (?=[WV])", " k", text)
+    text = _DEGREE.sub(" ", text)
+    text = unicodedata.normalize("NFKD", text.casefold())
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"(?<![a-z])(p\.\s?u\.?|per[ _-]unit)(?![a-z])", " pu ", text)
+    return tuple(_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+|%", text))
+
+
+def key(name: object) -> str:
+    """A name with letter case, spaces and punctuation taken out, for comparing."""
+    return "".join(words(str(name)))
+
+
+def unit_in(name: str, units: object) -> str | None:
+    """The unit among ``units`` that a name carries. One letter counts last, or in brackets."""
+    found = words(name)
+    bracketed = [key(inner) for inner in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)]
+    clear = [word for word in found if len(word) > 1 or word == "%"]
+    # In "Phase A" or "Feeder C" the letter is a label.
+    labelled = len(found) < 2 or found[-2] in ("phase", "feeder", "trafo", "transformer")
+    last = found[-1:] if not labelled or re.search("[°º℃℉]", name) else ()
+    for word in (*bracketed[::-1], *clear[::-1], *last):
+        if word in ALL_UNITS:
+            return word if word in units else None  # type: ignore[operator]
+    return None
+
+
+def mentions(name: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(words(name))
+
+
+def stem(name: str) -> str:
+    """The key of a name without its unit."""
+    unit = unit_in(name, ALL_UNITS)
+    return "".join(word for word in words(name) if word != unit)

@@ -1,0 +1,85 @@
+"""The options that settle what a file leaves open, and how messages name them."""
+
+import codecs
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeAlias
+
+import pandas as pd
+
+from .._errors import InputError, check_choice
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "stamps": ("start", "end"),
+    "gaps": ("interpolate", "hold"),
+    "duplicates": ("first", "last", "mean"),
+}
+
+
+def option(keyword: str, value: object = ...) -> str:
+    """An option as Python and the command line spell it.
+
+    >>> option("date_order", "dmy")
+    'date_order="dmy" (--date-order dmy)'
+    """
+    flag = "--" + keyword.replace("_", "-")
+    if value is ...:
+        return f"{keyword}= ({flag})"
+    if not isinstance(value, str):
+        return f"{keyword}={value} ({flag} {value})"
+    typed = f'"{value}"' if " " in value else value
+    return f'{keyword}="{value}" ({flag} {typed})'
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See ``read_series``. None leaves the matter to the file."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_row: int | None = None
+    decimal: str | None = None
+    time_column: str | Sequence[str] | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    stamps: str | None = None
+    gaps: str | None = None
+    duplicates: str | None = None
+    missing: float | str | Sequence[float | str] | None = None
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name in given:
+            if name not in known:
+                raise InputError(f"there is no option {name}; files take {', '.join(known)}")
+        chosen = {
+            name: check_choice(name, given[name], choices)
+            for name, choices in CHOICES.items()
+            if given.get(name) is not None
+        }
+        return cls(**given | chosen)
+
+    def __post_init__(self) -> None:
+        try:
+            "".encode(self.encoding or "utf-8")
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise InputError(f"encoding {self.encoding!r} is unknown; try cp1252") from None
+        try:
+            pd.DatetimeIndex([], tz=self.timezone)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"timezone {self.timezone!r} is unknown; give a name such as Europe/Paris or UTC"
+            ) from None
+        if self.delimiter is not None and len(str(self.delimiter)) != 1:
+            raise InputError(f"delimiter must be one character, not {self.delimiter!r}")
+        row = self.header_row
+        if row is not None and (not isinstance(row, int) or row < 1):
+            raise InputError(f"header_row counts from 1, and cannot be {row!r}")
