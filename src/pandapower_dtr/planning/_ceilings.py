@@ -1,0 +1,137 @@
+"""Limits as arrays, and which of them binds in a response, and by how much."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._series import MAX_LOADING_PU
+from .._types import Floats, Ints
+from ..thermal._ageing import hot_spot_at_rate
+from ..thermal._limits import Limits, highest_current, or_infinite, require_limits
+from ..thermal._response import Response
+from ..thermal._spec import ThermalSpec, require_spec
+
+CURRENT, HOT_SPOT, TOP_OIL, AGEING = range(4)
+# A transformer that sits exactly on a limit keeps it, whatever the last digit says.
+ROUNDING_K = 1e-9
+
+Names = NDArray[np.object_]
+_NAMES = np.array(["loading", "hot_spot_c", "top_oil_c", "ageing_rate"], dtype=object)
+
+
+@dataclass(frozen=True)
+class Ceilings:
+    """The limits of many transformers, shape (transformer, 1), infinite where left out.
+
+    Attributes:
+        current_pu: The lowest of the loading limit, the spec's cap and the model's range.
+        current_name: Which of the three that is: loading, current_cap_pu or model_range.
+        ageing_c: The steady hot spot at which the paper ages at the permitted rate.
+    """
+
+    current_pu: Floats
+    current_name: Names
+    hot_spot_c: Floats
+    top_oil_c: Floats
+    ageing_c: Floats
+
+    @classmethod
+    def of(cls, specs: Sequence[ThermalSpec], limits: Sequence[Limits]) -> Self:
+        pairs = list(zip(specs, limits, strict=True))
+        numbers = [
+            (
+                min(highest_current(spec, own), MAX_LOADING_PU),
+                or_infinite(own.hot_spot_c),
+                or_infinite(own.top_oil_c),
+                _ageing_ceiling(spec, own),
+            )
+            for spec, own in pairs
+        ]
+        current, hot_spot, top_oil, ageing = np.array(numbers).reshape(-1, 4).T[..., None]
+        names = np.array([_current_name(*pair) for pair in pairs], dtype=object)
+        return cls(current, names[:, None], hot_spot, top_oil, ageing)
+
+    def take(self, transformers: Ints) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[transformers] for f in fields(self)})
+
+    def names(self, limit: Ints) -> Names:
+        """What users call each of CURRENT, HOT_SPOT, TOP_OIL and AGEING; transformer first."""
+        own = self.current_name if limit.ndim == 2 else self.current_name[:, 0]
+        return np.where(limit == CURRENT, own, _NAMES[limit])
+
+    def excess_k(self, response: Response, step_h: Floats, *, running: bool = False) -> Floats:
+        """How far a response goes beyond each limit, shape (limit, transformer).
+
+        Positive means broken; a limit left out gives minus infinity and costs nothing. All four
+        are in kelvin, so that they compare and are nearly linear in the load: a current counts
+        as its steady hot spot, and the mean ageing rate as the hot spot that ages at that rate.
+
+        With ``running`` there is a last axis of time: each step's own excess, and for ageing
+        that of the mean up to the step's end.
+        """
+
+        def worst(values: Floats) -> Floats:
+            return values if running else values.max(axis=-1, keepdims=True)
+
+        parameters, current = response.parameters, worst(response.loading)
+        excess = np.full((len(_NAMES), *current.shape), -np.inf)
+        excess[CURRENT] = worst(
+            parameters.steady(current, 0.0)[1] - parameters.steady(self.current_pu, 0.0)[1]
+        )
+        if np.isfinite(self.hot_spot_c).any():
+            excess[HOT_SPOT] = worst(response.hot_spot_peak_c) - self.hot_spot_c
+        if np.isfinite(self.top_oil_c).any():
+            excess[TOP_OIL] = worst(response.top_oil_peak_c) - self.top_oil_c
+        if np.isfinite(self.ageing_c).any():
+            with np.errstate(over="ignore", divide="ignore"):
+                if running:
+                    rate = response.aged_h.cumsum(axis=-1) / step_h.cumsum()
+                else:
+                    rate = response.aged_h.sum(axis=-1, keepdims=True) / step_h.sum()
+                finite_rate = np.minimum(rate, np.finfo(float).max)
+                excess[AGEING] = hot_spot_at_rate(finite_rate, parameters.upgraded) - self.ageing_c
+        excess -= ROUNDING_K
+        return excess if running else excess[..., 0]
+
+    def binding(self, response: Response, step_h: Floats) -> tuple[Names, Floats]:
+        """For each transformer, the limit that is nearest or most broken, and its excess in K."""
+        excess = self.excess_k(response, step_h)
+        return self.names(excess.argmax(axis=0)), excess.max(axis=0)
+
+
+def critical_step(response: Response, transformer: int, limit: str) -> int:
+    """The step in which the named limit is nearest; for ageing, the hottest."""
+    if limit in ("hot_spot_c", "ageing_rate"):
+        values = response.hot_spot_peak_c
+    else:
+        values = response.top_oil_peak_c if limit == "top_oil_c" else response.loading
+    return int(values[transformer].argmax())
+
+
+def require_bounded(spec: object, limits: object, user: str) -> tuple[ThermalSpec, Limits]:
+    """A checked spec and limits, of which at least one bounds the load."""
+    spec, limits = require_spec(spec, user), require_limits(limits)
+    if limits == Limits() and spec.current_cap_pu is None:
+        raise InputError(
+            f"{user} needs at least one limit, such as Limits(hot_spot_c=120) or Limits.iec()",
+            column="limits",
+        )
+    return spec, limits
+
+
+def _current_name(spec: ThermalSpec, limits: Limits) -> str:
+    if or_infinite(spec.current_cap_pu) < or_infinite(limits.loading):
+        return "current_cap_pu"
+    return "model_range" if limits.loading is None else "loading"
+
+
+def _ageing_ceiling(spec: ThermalSpec, limits: Limits) -> float:
+    if limits.ageing_rate is None:
+        return np.inf
+    hot_spot_c = float(hot_spot_at_rate(limits.ageing_rate, spec.paper == "upgraded"))
+    # Upgraded paper has a highest rate, at infinite temperature; beyond it the inverse wraps round.
+    return np.inf if limits.ageing_rate > 1 and hot_spot_c < 0 else hot_spot_c

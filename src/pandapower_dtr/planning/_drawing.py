@@ -1,0 +1,63 @@
+"""What the planning plots share. Only plotting code imports this."""
+
+import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._series import HOUR, step_hours
+from ..thermal._limits import Limits
+
+COLOURS = {
+    "loading": "tab:blue",
+    "current_cap_pu": "tab:cyan",
+    "model_range": "tab:gray",
+    "hot_spot_c": "tab:red",
+    "top_oil_c": "tab:purple",
+    "ageing_rate": "tab:green",
+}
+LABELS = {
+    "loading": "current",
+    "current_cap_pu": "current cap",
+    "model_range": "range of the model",
+    "hot_spot_c": "hot spot",
+    "top_oil_c": "top oil",
+    "ageing_rate": "ageing",
+}
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=(8, 4.5), layout="constrained")
+    ax.grid(alpha=0.25)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def held(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with its last row repeated where it ends, to be drawn as steps."""
+    last = frame.iloc[-1:]
+    return pd.concat([frame, last.set_axis(last.index + step_hours(frame.index)[-1] * HOUR)])
+
+
+def label_dates(ax: Axes, index: pd.DatetimeIndex) -> None:
+    locator = mdates.AutoDateLocator(tz=index.tz)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(
+        mdates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False)  # type: ignore[no-untyped-call]
+    )
+    ax.margins(x=0)
+
+
+def draw_limits(ax: Axes, limits: Limits, *names: str) -> None:
+    for name in names:
+        if (value := getattr(limits, name)) is not None:
+            ax.axhline(value, color=COLOURS[name], ls="--", lw=1, label=f"{LABELS[name]} limit")
+
+
+def legend_below(ax: Axes) -> None:
+    """A legend outside the data, which a long series would otherwise hide behind."""
+    entries = len(ax.get_legend_handles_labels()[0])
+    columns = entries if entries <= 3 else min(int(np.ceil(entries / 2)), 4)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=columns, frameon=False)

@@ -1,0 +1,121 @@
+"""How far the loading of many transformers can grow, on arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .._types import Floats, Ints
+from ..thermal._parameters import Parameters
+from ..thermal._response import Response, hot_spot_of
+from ._ceilings import Ceilings, Names
+from ._search import TOLERANCE, largest_within
+from ._steady import steady_rating
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """Transformers with their loading and limits, and the searches for how much more they take.
+
+    Every search returns a value that was simulated and kept the limits, NaN if there is none,
+    and the name of the limit that stops it; both have shape (transformer,).
+
+    Attributes:
+        loading: p.u., shape (transformer, time); negative is reverse flow.
+        ambient, step_h, start: As for Response.
+    """
+
+    parameters: Parameters
+    ceilings: Ceilings
+    loading: Floats
+    ambient: Floats | float
+    step_h: Floats
+    start: Floats | None = None
+
+    def respond(self, loading: Floats, rows: Ints | None = None) -> Response:
+        """The response of all transformers, or those in ``rows``, to another loading."""
+        if rows is None:
+            return Response(self.parameters, loading, self.ambient, self.step_h, self.start)
+        ambient = np.atleast_2d(self.ambient)
+        return Response(
+            self.parameters.take(rows),
+            loading,
+            ambient[rows] if len(ambient) > 1 else ambient,
+            self.step_h,
+            None if self.start is None else self.start[:, rows],
+        )
+
+    def binding(self, loading: Floats) -> tuple[Names, Floats]:
+        """The limit that is nearest or most broken under a loading, and its excess in K."""
+        return self.ceilings.binding(self.respond(loading), self.step_h)
+
+    def largest_addition(self) -> tuple[Floats, Names]:
+        """The largest constant, in p.u., that can be added to the loading; it may be negative."""
+        highest, lowest = self.loading.max(axis=-1), self.loading.min(axis=-1)
+        current = self.ceilings.current_pu[:, 0]
+        rating, slope = self._steady_at(self.loading.argmax(axis=-1))
+        search = _Search(self, self.loading, np.ones((len(highest), 1)))
+        # Below minus the peak everything flows backwards, and taking more away only heats.
+        low, high = np.maximum(-current - lowest, -highest), current - highest
+        added = largest_within(search.excess, low, high, rating - highest, slope)
+        # Where flow reverses, too little load is too hot as well, and the search can step over
+        # a narrow safe range. Look again from the coolest point.
+        for row in np.flatnonzero(np.isnan(added) & (low <= high)):
+            added[row] = search.from_coolest(row, low[row], high[row])
+        crossed = np.flatnonzero(low > high)
+        search.limit[crossed] = self.ceilings.current_name[crossed, 0]
+        return added, search.limit
+
+    def largest_multiplier(self) -> tuple[Floats, Names]:
+        """The largest factor on the loading; infinite for a loading that is zero throughout."""
+        size = np.abs(self.loading)
+        peak = size.max(axis=-1)
+        # Searching for the new peak keeps the tolerance in p.u., however light the load is.
+        shape = size / np.where(peak > 0, peak, 1)[:, None]
+        search = _Search(self, np.zeros((len(peak), 1)), shape)
+        rating, slope = self._steady_at(size.argmax(axis=-1))
+        current = self.ceilings.current_pu[:, 0]
+        new_peak = largest_within(search.excess, np.zeros_like(peak), current, rating, slope)
+        with np.errstate(divide="ignore"):
+            return new_peak / peak, search.limit
+
+    def _steady_at(self, step: Ints) -> tuple[Floats, Floats]:
+        """A first guess: the steady rating at one step's ambient, and the K per p.u. there."""
+        ambient = np.broadcast_to(self.ambient, self.loading.shape)
+        air = np.take_along_axis(ambient, step[:, None], axis=-1)
+        rating, _ = steady_rating(self.parameters, air, self.ceilings)
+        slope = hot_spot_of(self.parameters.heat_slope(np.maximum(rating, 0.1)))
+        return rating[:, 0], slope[:, 0]
+
+
+class _Search:
+    """The excess under the loading ``base + x·direction``, remembering what stopped x."""
+
+    def __init__(self, headroom: Headroom, base: Floats, direction: Floats) -> None:
+        self._headroom, self._base, self._direction = headroom, base, direction
+        self.limit: Names = np.full(len(base), None, dtype=object)
+
+    def excess(self, x: Floats, rows: Ints) -> Floats:
+        headroom = self._headroom
+        response = headroom.respond(self._base[rows] + x[:, None] * self._direction[rows], rows)
+        names, excess = headroom.ceilings.take(rows).binding(response, headroom.step_h)
+        # What stops x is the limit that broke last, or the current if x ran into its upper end.
+        at_end = response.loading.max(axis=-1) >= headroom.ceilings.current_pu[rows, 0] - 1e-12
+        broken = excess > 0
+        self.limit[rows[at_end]] = headroom.ceilings.current_name[rows[at_end], 0]
+        self.limit[rows[broken]] = names[broken]
+        return excess
+
+    def from_coolest(self, row: int, low: float, high: float) -> float:
+        rows = np.array([row])
+        coolest = minimize_scalar(
+            lambda x: self.excess(np.array([x]), rows)[0],
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": TOLERANCE},
+        )
+        if coolest.fun > 0:
+            return np.nan
+        start, end = np.array([coolest.x]), np.array([high])
+        found = largest_within(lambda x, _: self.excess(x, rows), start, end, end, np.zeros(1))
+        return float(found[0])
