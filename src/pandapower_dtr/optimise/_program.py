@@ -66,7 +66,10 @@ class Program:
 
     def columns(self, name: str) -> Ints:
         """Positions of a variable, in its own shape."""
-        return np.take(self._column_of, labels_of(self._model, name))
+        return self.columns_of(labels_of(self._model, name))
+
+    def columns_of(self, labels: Ints) -> Ints:
+        return np.take(self._column_of, labels)
 
     def rows(self, name: str) -> Ints:
         """Positions of a constraint, in its own shape."""

@@ -34,6 +34,7 @@ _HEAT_TOLERANCE_K = 0.002
 _STEEPEST_AGEING_RATE = 1e4
 _PASSES_BEFORE_RATCHET = 12
 _AMBIENT_PARTS = pd.Index(["before_oil_lag", "after_oil_lag"], name="ambient_part")
+_TEMPERATURES = pd.Index(["hot_spot", "top_oil"], name="temperature")
 _LOADING_GRID = np.linspace(0, 3, 601)[None]
 
 
@@ -60,6 +61,8 @@ def define_thermal_constraints(
     ambient, direct = add_variable(model, "ambient", [_AMBIENT_PARTS, *steps])
     aged = add_variable(model, "aged_h", steps, lower=0)
     life = add_variable(model, "life_h", steps)
+    # Zero, except when an infeasible program is explained: then the cuts can give way too.
+    add_variable(model, "excess_k", [_TEMPERATURES, *steps], lower=0, upper=0)
 
     decay = np.exp(-step_h / parameters.tau_h)
     before = np.concatenate([start[..., None], level[..., :-1]], axis=-1)
@@ -79,7 +82,7 @@ def define_thermal_constraints(
     tie = [(1, heat[OIL_FLOW]), (1 / parameters.k21 - 1, heat[WINDING])]
     add_constraint(model, "oil_flow_heat", steps, tie, "<=")
     add_constraint(model, "top_oil", steps, [(1, level[OIL]), (1, direct)], "<=")
-    hot_spot = [*zip(HOT_SPOT_SIGNS, level, strict=True), (1, direct)]
+    hot_spot = [*zip(HOT_SPOT_SIGNS.tolist(), level, strict=True), (1.0, direct)]
     add_constraint(model, "hot_spot", steps, hot_spot, "<=")
     add_constraint(
         model, "life_sum", steps, [(1, life), (-1, earlier(life)), (-1 - LIFE_MARGIN, aged)]
@@ -129,6 +132,7 @@ class ThermalConstraints:
         self.life_columns = program.columns("life_h")
         self.hot_spot_rows = program.rows("hot_spot")
         self.top_oil_rows = program.rows("top_oil")
+        self.excess_columns = program.columns("excess_k")
         self._heat = program.columns("heat")
         self._start = program.columns("lag_start")
         self._before = np.concatenate(
@@ -288,13 +292,19 @@ class ThermalConstraints:
             decay = np.exp(-offset_h / self.parameters.tau_h)[:, where]
             columns, coefficients = self._step_terms(where, np.ones(where.sum()), decay)
             limit = np.broadcast_to(self._hot_spot_limit, where.shape)[where]
-            self._program.add_cuts(columns, -coefficients, -limit)
+            self._program.add_cuts(
+                np.vstack([columns, self.excess_columns[0][where]]),
+                np.vstack([-coefficients, np.ones(len(limit))]),
+                -limit,
+            )
 
     def _cut_oil_jumps(self, where: Bools) -> None:
         """Under IEEE the top oil jumps with the ambient, so the start of a step is limited too."""
-        columns = np.stack([self._before[OIL][where], self._direct_ambient[where]])
+        columns = np.stack(
+            [self._before[OIL][where], self._direct_ambient[where], self.excess_columns[1][where]]
+        )
         limit = np.broadcast_to(self._top_oil_limit, where.shape)[where]
-        self._program.add_cuts(columns, np.full(columns.shape, -1.0), -limit)
+        self._program.add_cuts(columns, np.outer([-1, -1, 1], np.ones(len(limit))), -limit)
 
     def _cut_ageing(self, exact: Response, modelled: _Modelled, wrong: Bools) -> None:
         """aged ≥ its tangent in a step's starting lags and heat, in which it is convex."""

@@ -1,0 +1,81 @@
+"""Sample profiles from data that demandlib ships: real weather and standard load shapes."""
+
+import warnings
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+
+_YEAR = pd.date_range("2025-01-01", "2026-01-01", freq="h", inclusive="left", name="time")
+_WEATHER_FILE = "vdi/resources_weather/TRY2010_03_Jahr.dat"
+# Wind at 10 m is raised to a 100 m hub by a power law, and run through a generic power curve.
+_HUB_FACTOR = (100 / 10) ** 0.25
+_CUT_IN, _RATED_WIND, _CUT_OUT = 3.0, 11.5, 25.0
+
+
+def first_days(frame: pd.DataFrame, days: int, first_day: int = 0) -> pd.DataFrame:
+    """Whole days of a frame, counted in 24 hours from its first row."""
+    hours = (frame.index - frame.index[0]) / pd.Timedelta(hours=1)
+    held = int(np.ceil((hours[-1] + 1e-6) / 24))
+    if days < 1 or first_day < 0 or first_day + days > held:
+        raise InputError(
+            f"{days} days from day {first_day} are asked for, but the data holds days 0 to {held - 1}"
+        )
+    return frame[(hours >= 24 * first_day) & (hours < 24 * (first_day + days))].copy()
+
+
+@cache
+def _weather() -> pd.DataFrame:
+    lines = files("demandlib").joinpath(_WEATHER_FILE).read_text("utf-8", "replace").splitlines()
+    rule = next(number for number, line in enumerate(lines) if line.startswith("***"))
+    raw = pd.DataFrame(np.loadtxt(lines[rule + 1 :]), _YEAR, lines[rule - 1].split())
+    return pd.DataFrame({"ambient_c": raw.t, "wind_m_s": raw.WG, "sun_w_m2": raw.B + raw.D})
+
+
+def sample_weather() -> pd.DataFrame:
+    """Hourly ``ambient_c``, ``wind_m_s`` at 10 m and global horizontal ``sun_w_m2``.
+
+    It is the German weather service's test reference year 2010 for Hamburg, which is put together
+    from measured periods. The dates, in 2025, are nominal.
+    """
+    return _weather().copy()
+
+
+@cache
+def standard_shape(name: str) -> pd.Series:
+    """A BDEW standard load profile (H25 households, G25 trade, L25 farms); hourly, peak 1."""
+    from demandlib import bdew
+
+    quarters = pd.date_range(_YEAR[0], periods=4 * len(_YEAR), freq="15min")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        hourly = np.asarray(getattr(bdew, name)(quarters), dtype=float).reshape(-1, 4).mean(axis=1)
+    return pd.Series(hourly / hourly.max(), _YEAR)
+
+
+def sample_system() -> pd.DataFrame:
+    """A year of hourly ``load_mw``, ``wind_pu`` and ``ambient_c``, for ``rts24_profiles``.
+
+    The load is a mix of standard shapes, the ambient is Hamburg's, and the wind power is modelled
+    from Hamburg's wind speed.
+    """
+    weather = _weather()
+    shape = 0.4 * standard_shape("H25") + 0.25 * standard_shape("G25") + 0.35
+    speed = weather.wind_m_s * _HUB_FACTOR
+    wind = ((speed**3 - _CUT_IN**3) / (_RATED_WIND**3 - _CUT_IN**3)).clip(0, 1) * (speed < _CUT_OUT)
+    return pd.DataFrame(
+        {"load_mw": 2650.5 * shape / shape.max(), "wind_pu": wind, "ambient_c": weather.ambient_c}
+    )
+
+
+def sample_substation(days: int = 365) -> pd.DataFrame:
+    """Hourly ``loading_pu``, ``load_kva`` and ``ambient_c`` of a 500 kVA residential transformer.
+
+    The load is the standard household shape with a peak of 430 kVA; the ambient is Hamburg's.
+    """
+    load = 430 * standard_shape("H25")
+    year = {"loading_pu": load / 500, "load_kva": load, "ambient_c": _weather().ambient_c}
+    return first_days(pd.DataFrame(year), days)

@@ -1,0 +1,109 @@
+"""Small helpers for pandapower's element tables."""
+
+import copy
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._types import Bools, Floats
+
+Net: TypeAlias = Any
+"""A pandapowerNet; pandapower ships no types."""
+
+Element: TypeAlias = tuple[str, int]
+"""A table's name and an index in it."""
+
+# Not part of the electrical model, and possibly large or tied to the user's code.
+_ATTACHMENTS = ("profiles", "loadcases", "output_writer", "_ppc", "_ppc_opf")
+
+
+def require_net(net: object) -> None:
+    if not isinstance(net, dict) or not isinstance(net.get("bus"), pd.DataFrame):
+        raise InputError(f"net must be a pandapower net, not {type(net).__name__}", column="net")
+
+
+def working_copy(net: Net) -> Net:
+    """A deep copy without controllers, profiles and solver leftovers."""
+    bare = copy.copy(net)
+    for name in _ATTACHMENTS:
+        bare.pop(name, None)
+    bare["_ppc"] = None
+    bare["controller"] = net["controller"].iloc[:0]
+    return copy.deepcopy(bare)
+
+
+def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Floats:
+    """A column as floats, with ``default`` where it is empty or absent."""
+    frame = net[table]
+    if column not in frame:
+        return np.full(len(frame), default)
+    values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    refuse_elements(
+        net, table, np.isnan(values) & frame[column].notna().to_numpy(), column, "is not a number"
+    )
+    return np.where(np.isnan(values), default, values)
+
+
+def flags(net: Net, table: str, column: str, default: bool) -> Bools:
+    return np.asarray(numbers(net, table, column, default) != 0)
+
+
+def refuse_elements(net: Net, table: str, bad: Bools, column: str, cause: str) -> None:
+    """Raise InputError for the first element of a table that is ``bad``."""
+    if bad.any():
+        index = net[table].index[bad.argmax()]
+        raise InputError(
+            f"{table} {index}: {column} {cause}", element=(table, index), column=column
+        )
+
+
+def indices_in(net: Net, table: str, elements: int | Iterable[int]) -> list[int]:
+    """One index or many, checked to be in the table."""
+    wanted = list(elements) if isinstance(elements, Iterable) else [elements]
+    for index in wanted:
+        if isinstance(index, bool | np.bool_) or index not in net[table].index:
+            raise InputError(f"the net has no {table} {index!r}", element=(table, index))
+    return [int(index) for index in wanted]
+
+
+def set_columns(net: Net, table: str, indices: list[int], values: dict[str, Any]) -> None:
+    """Write plain numbers and strings, the only values that survive all of pandapower's files."""
+    frame = net[table]
+    for column, value in values.items():
+        kind = object if isinstance(value, str) else float
+        frame[column] = (
+            frame[column].astype(kind) if column in frame else pd.Series(np.nan, frame.index, kind)
+        )
+        frame.loc[indices, column] = np.nan if value is None else value
+
+
+def as_element(key: object) -> Element:
+    """A bare index means the table trafo."""
+    table, index = key if isinstance(key, tuple) and len(key) == 2 else ("trafo", key)
+    if not isinstance(index, int | np.integer):
+        raise InputError(f"{key!r} is neither an index nor a pair (table, index)", element=key)
+    return str(table), int(index)
+
+
+def describe(element: Element) -> str:
+    return f"{element[0]} {element[1]}"
+
+
+@contextmanager
+def without_numba_advice() -> Iterator[None]:
+    """pandapower logs advice to install numba at every power flow."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        return "numba" not in record.getMessage()
+
+    logger = logging.getLogger("pandapower.auxiliary")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)

@@ -1,0 +1,173 @@
+"""The multi-period DC optimal power flow under static, dynamic and lifetime-aware ratings."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from .._errors import InfeasibleError, SolverError, StudyWarning
+from .._hashing import content_hash
+from .._types import Floats
+from ..grid._outages import Outage
+from ..grid._profiles import ProfileMapping
+from ..grid._tables import Net
+from ._checkpoint import Checkpoint
+from ._family import Outcome, Window
+from ._horizon import roll
+from ._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, given_life_price
+from ._result import DispatchResult
+from ._settings import Settings
+from ._study import Study
+from ._tabulate import joined, result_tables, step_totals
+from ._transformers import Strategy, strategy_name
+from ._verdict import find_violations, notes_for, transformer_table, warnings_for
+
+_PACKAGES = ("pandapower-dtr", "pandapower", "linopy", "highspy", "numpy", "pandas", "scipy")
+
+
+def dispatch(
+    net: Net,
+    profiles: ProfileMapping,
+    ambient: float | pd.Series | pd.DataFrame | None = None,
+    strategy: Strategy = "dtr",
+    losses: bool = True,
+    *,
+    ac: bool = False,
+    window_h: float | None = 24.0,
+    lookahead_h: float = 0.0,
+    life_price: LifePrice = None,
+    shed_cost: float | None = 10_000.0,
+    outages: Iterable[Outage] = (),
+    end: object = None,
+    loss_tolerance: float = 1e-3,
+    extra_constraints: Callable[[linopy.Model, Window], object] | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | str = False,
+) -> DispatchResult:
+    """The cheapest schedule that keeps every transformer within its rating. ``net`` is not changed.
+
+    Args:
+        profiles: ``{("load", "p_mw"): DataFrame, ...}``, time by element; ``{}`` for the net's own.
+        ambient: °C: a number, a Series, or a column per transformer. None reads the transformers'
+            ``air_temperature_degree_celsius``.
+        strategy: "str" (nameplate), "dtr" (temperature limits), "dtr_plus" (those and a life
+            budget), or a mapping from transformer to one of them, in which "str" is the default.
+        losses: Book r·f² and no-load losses.
+        ac: Hold transformers to the currents of pandapower's AC power flow.
+        window_h: Hours solved at a time; None solves the whole study at once.
+        lookahead_h: Hours beyond each window that are solved with it and then dropped.
+        life_price: Cost of an hour of insulation life under DTR and DTR+: a number, a mapping from
+            transformer to number, or "auto", which looks ahead over the whole study.
+        shed_cost: Per MWh, for loads without a ``shed_eur_per_mwh``; None forbids shedding.
+        outages: Branches that are off for a period.
+        end: When the last row ends; by default it lasts as long as the row before.
+        loss_tolerance: How far booked losses may be from r·f² in a step, as a share.
+        extra_constraints: Called with each window's linopy model and the Window, to add to it.
+        solver, solver_options: Any solver that linopy finds. Only HiGHS is kept warm.
+        checkpoint: A folder in which each window is saved; the same call resumes from it.
+        progress: Show a progress bar; a string labels it.
+
+    Raises:
+        InputError: For input that cannot be used.
+        InfeasibleError: If no schedule keeps the limits; its ``partial`` is the result so far.
+    """
+    settings = Settings(
+        losses=losses,
+        ac=ac,
+        window_h=window_h,
+        lookahead_h=lookahead_h,
+        shed_cost=shed_cost,
+        loss_tolerance=loss_tolerance,
+        solver=solver,
+        solver_options=solver_options or {},
+        extra_constraints=extra_constraints,
+    )
+    outages = [outages] if isinstance(outages, Outage) else list(outages)
+    study = Study(net, profiles, ambient, strategy, outages, end, settings)
+    price = given_life_price(study, life_price)
+    automatic = isinstance(life_price, str)
+    record = {
+        "strategy": strategy_name(strategy) if isinstance(strategy, str) else "per transformer",
+        **vars(settings),
+        "solver_options": {name: repr(value) for name, value in settings.solver_options.items()},
+        "extra_constraints": extra_constraints is not None,
+        "life_price": "per transformer"
+        if isinstance(life_price, Mapping | pd.Series)
+        else life_price,
+        "outages": [f"{o.table} {o.index} from {o.start} to {o.end}" for o in outages],
+    }
+    record = {k: v.item() if isinstance(v, np.generic) else v for k, v in record.items()}
+    hashes = _input_hashes(study, [settings, automatic, price[:, 0]])
+    saved = None if checkpoint is None else Checkpoint(checkpoint, hashes)
+    label = progress if isinstance(progress, str) else record["strategy"] if progress else None
+    if automatic:
+        study.notes.append(LOOKS_AHEAD_NOTE)
+        price = _automatic_price(study, saved, label)
+    outcomes: list[Outcome] = []
+    try:
+        outcomes.extend(roll(study, price, checkpoint=saved, progress=label))
+    except (InfeasibleError, SolverError) as error:
+        if outcomes:
+            error.partial = _result(study, outcomes, price, record, hashes)
+        raise
+    return _result(study, outcomes, price, record, hashes)
+
+
+def _automatic_price(study: Study, saved: Checkpoint | None, label: str | None) -> Floats:
+    price = saved.life_price() if saved else None
+    if price is None:
+        price = find_life_price(study, label)
+        if saved:
+            saved.save_life_price(price)
+    return price
+
+
+def _input_hashes(study: Study, options: object) -> dict[str, str]:
+    tables = {
+        name: table
+        for name, table in study.net.items()
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
+    }
+    scalars = [study.net.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]
+    return {
+        "net": content_hash([tables, scalars]),
+        "profiles": content_hash([study.profiles.frames, study.index, study.step_h]),
+        "ambient": content_hash(study.transformers.ambient_c),
+        "settings": content_hash(
+            [options, study.transformers.strategies, np.packbits(study.closed)]
+        ),
+    }
+
+
+def _result(
+    study: Study,
+    outcomes: Sequence[Outcome],
+    price: Floats,
+    settings: dict[str, Any],
+    hashes: dict[str, str],
+) -> DispatchResult:
+    arrays = joined(study, outcomes, price)
+    cost = np.concatenate([outcome.cost for outcome in outcomes])
+    violations = find_violations(study, arrays)
+    doubts = list(warnings_for(study, arrays, violations))
+    for doubt in doubts:
+        warnings.warn(doubt, StudyWarning, stacklevel=3)
+    return DispatchResult(
+        tables=result_tables(study, arrays),
+        steps=step_totals(study, arrays, cost),
+        transformers=transformer_table(study, arrays, violations),
+        violations=violations,
+        net=study.net,
+        settings=settings,
+        input_hashes=hashes,
+        versions={name: version(name) for name in _PACKAGES},
+        notes=(*notes_for(study, arrays), *doubts),
+        complete=len(cost) == len(study.index),
+    )

@@ -1,0 +1,135 @@
+"""Transformers in the network: loading from flows, thermal limits, life budgets and the replay."""
+
+from collections.abc import Iterator
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from ..thermal._parameters import OIL_FLOW, WINDING
+from ..thermal._response import Response
+from ..thermal._state import life_budget, start_lags
+from ._family import Carried, Family, Outcome, SoftLimit, Window
+from ._program import Program
+from ._solvers import Solution
+from ._study import Study
+from ._thermal import ThermalConstraints, define_thermal_constraints
+from ._winding_current import WindingCurrent
+
+# Of the budget that the next step brings, this share is counted on for cooling down.
+_COOLING_CREDIT = 0.9
+
+
+class DynamicRatings(Family):
+    """The thermal constraints of the transformers under DTR and DTR+.
+
+    Under DTR+, at every step: life used ≤ budget at the start + ageing_rate·time.
+
+    A window must leave its successor feasible. So the lags run on, unloaded, for a few steps past
+    its end, and have to keep the limits there too: a transformer that is left hot goes on ageing.
+    """
+
+    def __init__(self, study: Study, model: linopy.Model, time: pd.Index, step_h: Floats) -> None:
+        super().__init__(study, model, time, step_h)
+        thermal = study.transformers
+        self._chosen = chosen = np.flatnonzero(thermal.dynamic)
+        self._owners = [thermal.elements[row] for row in chosen]
+        parameters = thermal.parameters.take(chosen)
+        self._count, self._cooling_h = len(step_h), np.empty(0)
+        if thermal.budgeted.any() or not parameters.ambient_lags.all():
+            shortest = study.step_h.min()
+            doublings = max(int(np.ceil(np.log2(2 * parameters.tau_h.max() / shortest))), 0)
+            self._cooling_h = shortest * np.append(1, 2.0 ** np.arange(doublings))
+        self._step_h = np.append(step_h, self._cooling_h)
+        units = pd.Index([f"{table} {index}" for table, index in self._owners], name="unit")
+        steps = pd.RangeIndex(len(self._step_h), name="thermal_step")
+        labels = define_thermal_constraints(model, parameters, units, steps, self._step_h)
+        self.loading_labels = labels[:, : self._count]
+        self.current: WindingCurrent
+        self.life_price: Floats
+        self.keep_budgets = True
+
+    def bind(self, program: Program) -> None:
+        super().bind(program)
+        thermal = self.study.transformers
+        self._thermal = ThermalConstraints(
+            program,
+            [thermal.specs[row] for row in self._chosen],
+            [thermal.limits[row] for row in self._chosen],
+            self._step_h,
+        )
+        program.upper[self._thermal.loading_columns[:, self._count :]] = 0.0
+
+    def load(self, window: Window, carried: Carried) -> None:
+        study, thermal, chosen = self.study, self.study.transformers, self._chosen
+        start, used_h, budget_h = _state_before(study, carried)
+        cooling_from = np.cumsum(self._cooling_h) - self._cooling_h
+        later = study.step_h[window.steps.stop :]
+        rows = np.searchsorted(np.cumsum(later[:4096]), cooling_from, side="right")
+        rows = np.minimum(window.steps.stop + rows, len(study.step_h) - 1)
+        ambient = np.hstack([thermal.ambient_c[:, window.steps], thermal.ambient_c[:, rows]])
+        elapsed = np.cumsum(window.step_h)
+        cooling = elapsed[-1] + cooling_from + _COOLING_CREDIT * self._cooling_h[:1]
+        elapsed = np.append(elapsed, cooling if len(later) else cooling + np.inf)
+        available = np.maximum(budget_h - used_h, 0)[:, None] + thermal.ageing_rate * elapsed
+        available[~(thermal.budgeted & self.keep_budgets)] = np.inf
+        price = self.life_price[chosen, window.first, None]
+        self._thermal.load(ambient[chosen], start[:, chosen], available[chosen], price)
+
+    def refine(self, solution: Solution) -> bool:
+        return self.refine_for(solution, self.current.modelled_loading(solution.values))
+
+    def refine_for(self, solution: Solution, branch_loading: Floats) -> bool:
+        loading = np.zeros(self._thermal.loading_columns.shape)
+        loading[:, : self._count] = self.study.transformer_loading(branch_loading)[self._chosen]
+        return self._thermal.refine(solution.values, loading)
+
+    def soft_limits(self) -> Iterator[SoftLimit]:
+        thermal, owners = self._thermal, self._owners
+        yield SoftLimit(owners, "hot_spot_c", thermal.hot_spot_rows, True, 300.0, "K")
+        yield SoftLimit(owners, "top_oil_c", thermal.top_oil_rows, True, 300.0, "K")
+        for column, excess in zip(("hot_spot_c", "top_oil_c"), thermal.excess_columns, strict=True):
+            yield SoftLimit(owners, column, excess, False, 300.0, "K")
+        yield SoftLimit(owners, "life budget", thermal.life_columns, False, 1e5, "h")
+        yield SoftLimit(owners, "loading", thermal.loading_columns, False, 1.0, "p.u.")
+
+
+def _state_before(study: Study, carried: Carried) -> tuple[Floats, Floats, Floats]:
+    """The lags, the life used and the life budget of all thermal transformers."""
+    if "lags" in carried:
+        return carried["lags"], carried["used_life_h"], carried["life_budget_h"]
+    thermal = study.transformers
+    return (
+        start_lags(thermal.parameters, thermal.states, thermal.ambient_c),
+        np.array([state.used_life_h for state in thermal.states]),
+        np.array([life_budget(state) for state in thermal.states]),
+    )
+
+
+def replay_transformers(study: Study, window: Window, carried: Carried, outcome: Outcome) -> None:
+    """Report the exact response of every thermal transformer to the outcome's loading."""
+    thermal, step_h = study.transformers, window.step_h[: window.kept]
+    if not thermal.elements:
+        return
+    start, used_h, budget_h = _state_before(study, carried)
+    loading = study.transformer_loading(outcome.tables["branch", "loading"])
+    ambient = thermal.ambient_c[:, window.kept_steps]
+    response = Response(thermal.parameters, loading, ambient, step_h, start)
+    columns = {
+        "ambient_c": ambient,
+        "top_oil_c": response.top_oil_c,
+        "top_oil_peak_c": response.top_oil_peak_c,
+        "hot_spot_c": response.hot_spot_c,
+        "hot_spot_peak_c": response.hot_spot_peak_c,
+        "winding_k": response.lags[WINDING],
+        "oil_flow_k": response.lags[OIL_FLOW],
+        "aged_h": response.aged_h,
+        "used_life_h": used_h[:, None] + response.aged_h.cumsum(axis=1),
+        "life_budget_h": budget_h[:, None] + thermal.ageing_rate * step_h.cumsum(),
+    }
+    outcome.tables.update({("thermal", name): values for name, values in columns.items()})
+    outcome.carried.update(
+        {name: columns[name][:, -1] for name in ("used_life_h", "life_budget_h")}
+    )
+    outcome.carried["lags"] = response.lags[..., -1]

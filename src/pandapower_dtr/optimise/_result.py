@@ -1,0 +1,138 @@
+"""The result of a dispatch."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from ..grid._ac import SCHEDULE_COLUMNS, without_scaling, write_step
+from ..grid._columns import get_thermal_model, set_thermal_state
+from ..grid._tables import Net, set_columns, working_copy
+from ..thermal._state import ThermalState
+from ._generation import INITIAL_POWER_COLUMN
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DispatchResult:
+    """A schedule, with the temperatures and life of its replay through the exact thermal model.
+
+    ``result[table, column]`` is a DataFrame of time by element, under pandapower's own names.
+
+    Attributes:
+        tables: All those DataFrames, by (table, column).
+        steps: By time: step_h, cost, loss_mw, shed_mw and curtailed_mw.
+        transformers: By (table, index), for those with a thermal model: strategy, limits, peaks,
+            life used, the first price of life, and ``within_limits``, the replay's verdict.
+        violations: A row for each element and limit that the replay found exceeded.
+        net: A copy of the net as it was before the study.
+        settings: The options of the run, as plain values.
+        input_hashes: SHA-256 of the net, profiles, ambient and settings.
+        versions: Of this package and those that it computed with.
+        notes: The assumptions and warnings that apply, as sentences.
+        complete: False for the finished windows of a run that stopped.
+    """
+
+    tables: dict[tuple[str, str], pd.DataFrame]
+    steps: pd.DataFrame
+    transformers: pd.DataFrame
+    violations: pd.DataFrame
+    net: Net
+    settings: dict[str, Any] = field(default_factory=dict)
+    input_hashes: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    complete: bool = True
+
+    def __getitem__(self, key: tuple[str, str]) -> pd.DataFrame:
+        if key not in self.tables:
+            known = ", ".join(f"{table}.{column}" for table, column in self.tables)
+            raise KeyError(f"the result has no {key}; it has {known}")
+        return self.tables[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.tables
+
+    def keys(self) -> Iterable[tuple[str, str]]:
+        return self.tables.keys()
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name}={value:,.6g}" for name, value in self.summary().items())
+        return f"DispatchResult({len(self.steps)} steps, {figures})"
+
+    @property
+    def cost(self) -> float:
+        """Energy, shedding and demand response. The price of life only steers, and is left out."""
+        return float(self.steps["cost"].sum())
+
+    def summary(self) -> pd.Series:
+        """Totals over the study; ``aged_h`` is summed over the transformers."""
+        energy = self.steps.filter(like="_mw").mul(self.steps["step_h"], axis=0).sum()
+        return pd.Series(
+            {
+                "cost": self.cost,
+                "aged_h": self.transformers["aged_h"].sum(),
+                **{f"{name}h": value for name, value in energy.items()},
+                **self.transformers[["hot_spot_max_c", "top_oil_max_c", "loading_max_pu"]].max(),
+            },
+            dtype=float,
+        )
+
+    def state_after(self, trafo: int, time: object = None, *, table: str = "trafo") -> ThermalState:
+        """A transformer's state at the end of the step at ``time``; by default, of the study."""
+        row = len(self.steps) - 1 if time is None else self._row(time)
+        age_h = get_thermal_model(self.net, trafo, table=table).state.age_h
+        stored = (
+            "top_oil_c",
+            "winding_k",
+            "oil_flow_k",
+            "ambient_c",
+            "used_life_h",
+            "life_budget_h",
+        )
+        return ThermalState(
+            age_h=age_h + self.steps["step_h"].iloc[: row + 1].sum(),
+            **{name: self[table, name][trafo].iloc[row] for name in stored},
+        )
+
+    def net_at(self, time: object) -> Net:
+        """A copy of the net with the schedule of the step at ``time``, for your own power flow."""
+        net, row = without_scaling(self.net), self._row(time)
+        schedule = {
+            key: self[key].iloc[[row]].to_numpy().T for key in SCHEDULE_COLUMNS if key in self
+        }
+        write_step(net, schedule, 0)
+        return net
+
+    def final_net(self) -> Net:
+        """A copy of the net from which a later study goes on.
+
+        It holds the final temperatures, life, states of charge and, for ramps, outputs.
+        """
+        net = working_copy(self.net)
+        for table, index in self.transformers.index:
+            set_thermal_state(net, index, self.state_after(index, table=table), table=table)
+        for (table, column), frame in self.tables.items():
+            last = frame.iloc[-1].dropna()
+            has_ramps = table in net and any("ramp_" in str(name) for name in net[table].columns)
+            if column == "soc_percent" or (column == "p_mw" and has_ramps):
+                name = INITIAL_POWER_COLUMN if column == "p_mw" else column
+                set_columns(net, table, list(last.index), {name: last.to_numpy()})
+        return net
+
+    def _row(self, time: object) -> int:
+        index = self.steps.index
+        try:
+            stamp = pd.Timestamp(time)
+            stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)
+            row = int(np.sum(index <= stamp)) - 1
+        except Exception as error:  # time zone libraries have their own exception classes
+            raise InputError(f"{time!r} is no time on the study's clock", time=time) from error
+        if row < 0 or stamp >= index[-1] + pd.Timedelta(hours=self.steps["step_h"].iloc[-1]):
+            raise InputError(
+                f"{time} is outside the study, whose steps run from {index[0]} to {index[-1]}",
+                time=time,
+            )
+        return row

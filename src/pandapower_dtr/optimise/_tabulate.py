@@ -1,0 +1,97 @@
+"""Turning the windows' arrays into tables under pandapower's names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from ..grid._columns import TRANSFORMER_TABLES
+from ..grid._tables import numbers
+from ._family import Outcome
+from ._schedule import schedule_of
+from ._study import Study
+
+Arrays = dict[tuple[str, str], Floats]
+_END_NAMES = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
+
+
+def joined(study: Study, outcomes: Sequence[Outcome], life_price: Floats) -> Arrays:
+    """The windows end to end. Rows of "branch" and "thermal" follow the study's order."""
+    # Popped, so that a long study is not held twice.
+    arrays = {
+        key: np.hstack([outcome.tables.pop(key) for outcome in outcomes])
+        for key in list(outcomes[0].tables)
+    }
+    flow = arrays["branch", "flow_mw"]
+    steps = slice(0, flow.shape[1])
+    arrays.setdefault(("branch", "pl_mw"), np.zeros_like(flow))
+    arrays.update(
+        schedule_of(study, {table: arrays[table, "p_mw"] for table in study.units}, steps)
+    )
+    if study.transformers.elements:
+        arrays["thermal", "life_price"] = life_price[:, steps]
+    return arrays
+
+
+def result_tables(study: Study, arrays: Arrays) -> dict[tuple[str, str], pd.DataFrame]:
+    count = arrays["branch", "flow_mw"].shape[1]
+    index, tables = study.index[:count], {}
+    by_element = {**arrays, **_branch_arrays(study, arrays), **_dcline_arrays(study, arrays)}
+    for (table, column), values in by_element.items():
+        if table == "thermal":
+            for owner in TRANSFORMER_TABLES:
+                rows = [i for i, e in enumerate(study.transformers.elements) if e[0] == owner]
+                ids = [study.transformers.elements[row][1] for row in rows]
+                if rows:
+                    tables[owner, column] = pd.DataFrame(values[rows].T, index, ids)
+        elif table != "branch":
+            values = values != 0 if column == "in_service" else values
+            tables[table, column] = pd.DataFrame(values.T, index, study.net[table].index)
+    return dict(sorted(tables.items()))
+
+
+def step_totals(study: Study, arrays: Arrays, cost: Floats) -> pd.DataFrame:
+    dclines = _dcline_arrays(study, arrays)["dcline", "pl_mw"]
+    return pd.DataFrame(
+        {
+            "step_h": study.step_h[: len(cost)],
+            "cost": cost,
+            "loss_mw": arrays["branch", "pl_mw"].sum(axis=0) + dclines.sum(axis=0),
+            "shed_mw": arrays["load", "shed_mw"].sum(axis=0),
+            "curtailed_mw": sum(arrays[t, "curtailed_mw"].sum(axis=0) for t in ("gen", "sgen")),
+        },
+        study.index[: len(cost)],
+    )
+
+
+def _branch_arrays(study: Study, arrays: Arrays) -> Arrays:
+    flow, loss, loading = (arrays["branch", name] for name in ("flow_mw", "pl_mw", "loading"))
+    named: Arrays = {}
+    for table, (start, end) in _END_NAMES.items():
+        rows = study.network.branches_of(table)
+        named[table, f"p_{start}_mw"] = flow[rows] + loss[rows] / 2
+        named[table, f"p_{end}_mw"] = loss[rows] / 2 - flow[rows]
+        named[table, "pl_mw"] = loss[rows]
+        if table != "impedance":
+            named[table, "loading_percent"] = 100 * loading[rows]
+    windings = study.network.branches_of("trafo3w").reshape(3, -1)
+    for side, rows, sign in zip(("hv", "mv", "lv"), windings, (1, -1, -1), strict=True):
+        named["trafo3w", f"p_{side}_mw"] = sign * flow[rows] + loss[rows] / 2
+    named["trafo3w", "pl_mw"] = loss[windings].sum(axis=0)
+    named["trafo3w", "loading_percent"] = 100 * loading[windings].max(axis=0)
+    return named
+
+
+def _dcline_arrays(study: Study, arrays: Arrays) -> Arrays:
+    power, units = arrays["dcline", "p_mw"], study.units["dcline"]
+    loss = np.abs(power) * numbers(study.net, "dcline", "loss_percent", 0.0)[:, None] / 100
+    loss += (
+        numbers(study.net, "dcline", "loss_mw", 0.0)[:, None] * units.energised[:, : loss.shape[1]]
+    )
+    forward = (units.node == study.network.nodes_of(study.net.dcline.from_bus))[:, None]
+    return {
+        ("dcline", "p_from_mw"): power + loss * ~forward,
+        ("dcline", "p_to_mw"): loss * forward - power,
+        ("dcline", "pl_mw"): loss,
+    }

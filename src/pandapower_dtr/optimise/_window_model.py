@@ -1,0 +1,189 @@
+"""One window's model: built once from the families, then loaded, solved and refined."""
+
+from collections.abc import Iterable
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from .._errors import InfeasibleError, SolverError
+from .._types import Floats
+from ..grid._ac import AcFlows, AcReplay
+from ..grid._tables import describe
+from ._demand_response import demand_response_families
+from ._family import Carried, Family, Outcome, SoftLimit, Window
+from ._generation import UnitPower
+from ._losses import Losses
+from ._power_flow import PowerFlow
+from ._program import Program
+from ._ratings import DynamicRatings, replay_transformers
+from ._schedule import schedule_of
+from ._solvers import Solution
+from ._storage import StateOfCharge
+from ._study import Study
+from ._winding_current import WindingCurrent
+
+_MOST_PASSES = 200
+_MOST_AC_ROUNDS = 20
+_AC_ROUNDS_FOR_OPTIMALITY = 6
+_AC_LOADING_TOLERANCE_PU = 5e-4
+
+
+class WindowModel:
+    """Serves every window with the step lengths of the one that it is built for."""
+
+    def __init__(self, study: Study, window: Window) -> None:
+        self._study, self.step_h = study, window.step_h
+        model, hook = linopy.Model(), study.settings.extra_constraints
+        time = window.times.rename("time") if hook else pd.RangeIndex(len(self.step_h), name="time")
+        common = (study, model, time, self.step_h)
+        families: list[Family] = [
+            UnitPower(*common, table)
+            for table, units in study.units.items()
+            if units.dispatchable.any()
+        ]
+        if study.units["storage"].dispatchable.any():
+            families.append(StateOfCharge(*common))
+        families += demand_response_families(*common)
+        self._flows = PowerFlow(*common, [c for family in families for c in family.load_changes])
+        families.append(self._flows)
+        if study.settings.losses:
+            families.append(Losses(*common, self._flows))
+        self._ratings = DynamicRatings(*common) if study.transformers.dynamic.any() else None
+        loading = self._ratings.loading_labels if self._ratings else np.empty((0, len(time)), int)
+        self._current = WindingCurrent(*common, self._flows, loading)
+        families.append(self._current)
+        if self._ratings:
+            self._ratings.current = self._current
+            families.append(self._ratings)
+        if hook:
+            hook(model, window)
+        self.program = Program(model, study.settings.solver, study.settings.solver_options)
+        self._as_built = [
+            a.copy() for a in (self.program.lower, self.program.upper, self.program.cost)
+        ]
+        self._families = families
+        for family in families:
+            family.bind(self.program)
+
+    def solve(
+        self,
+        window: Window,
+        carried: Carried,
+        life_price: Floats,
+        keep_budgets: bool,
+        replay: AcReplay | None,
+    ) -> Outcome:
+        if self._ratings:
+            self._ratings.life_price, self._ratings.keep_budgets = life_price, keep_budgets
+        self._load(window, carried)
+        solution = self._converge(window)
+        if solution is None and "lossy_flow_mw" in carried:
+            # Losses guessed from the window before can be what does not fit.
+            self._load(window, {k: v for k, v in carried.items() if k != "lossy_flow_mw"})
+            solution = self._converge(window)
+        if solution is None:
+            raise self._explain(window)
+        ac = None
+        if replay:
+            solution, ac = self._correct_in_ac(window, solution, replay)
+        self.program.drop_slack_cuts()
+        outcome = Outcome(np.zeros(window.kept))
+        for family in self._families:
+            family.settle(solution, window, outcome)
+        if ac:
+            outcome.tables["branch", "loading"] = ac.loading[:, : window.kept]
+            outcome.tables["bus", "vm_pu"] = ac.vm_pu[:, : window.kept]
+        replay_transformers(self._study, window, carried, outcome)
+        return outcome
+
+    def _load(self, window: Window, carried: Carried) -> None:
+        program = self.program
+        program.cost[:] = 0.0
+        for family in self._families:
+            family.load(window, carried)
+        if self._study.settings.extra_constraints:
+            lower, upper, cost = self._as_built
+            np.maximum(program.lower, lower, out=program.lower)
+            np.minimum(program.upper, upper, out=program.upper)
+            program.cost += cost
+
+    def _converge(self, window: Window) -> Solution | None:
+        for _ in range(_MOST_PASSES):
+            solution = self.program.solve()
+            if solution is None:
+                return None
+            coarse = [type(family).__name__ for family in self._families if family.refine(solution)]
+            if not coarse:
+                return solution
+        raise SolverError(
+            f"the window from {window.times[0]} did not converge in {_MOST_PASSES} passes "
+            f"({', '.join(coarse)})"
+        )
+
+    def _correct_in_ac(
+        self, window: Window, solution: Solution, replay: AcReplay
+    ) -> tuple[Solution, AcFlows]:
+        study, rated = self._study, self._study.rated_windings
+        replay.begin_window()
+        for attempt in range(_MOST_AC_ROUNDS):
+            powers = self._flows.powers_mw(solution.values)
+            ac = replay.run(schedule_of(study, powers, window.steps), window.times)
+            excess = (ac.loading - study.loading_limit[:, window.steps])[rated].max(initial=0.0)
+            improvable = (
+                attempt < _AC_ROUNDS_FOR_OPTIMALITY
+                and self._current.misjudged(solution, ac) > 4 * _AC_LOADING_TOLERANCE_PU
+            )
+            too_hot = self._ratings is not None and self._ratings.refine_for(solution, ac.loading)
+            if not (too_hot or improvable or excess > _AC_LOADING_TOLERANCE_PU):
+                return solution, ac
+            # A margin that grows from the second round on ends the approach from the hot side.
+            self._current.correct(solution, ac, 1e-4 * (1.6**attempt - 1))
+            corrected = self._converge(window)
+            if corrected is None:
+                raise self._explain(window)
+            solution = corrected
+        raise SolverError(
+            f"the AC correction of the window from {window.times[0]} did not settle in "
+            f"{_MOST_AC_ROUNDS} rounds"
+        )
+
+    def _explain(self, window: Window) -> InfeasibleError:
+        limits = [limit for family in self._families for limit in family.soft_limits()]
+        found = _first_breach(self.program, limits)
+        if found is None:
+            return InfeasibleError(
+                f"the window from {window.times[0]} has no feasible schedule even without branch, "
+                "ramp and thermal limits; check extra_constraints and the demand response",
+                time=window.times[0],
+            )
+        step, limit, row, amount = found
+        time, element = window.times[min(step, len(window.times) - 1)], limit.owners[row]
+        advice = "; a longer lookahead_h may avoid this" if window.first else ""
+        return InfeasibleError(
+            f"no feasible schedule at {time}: {describe(element)} cannot keep its {limit.column} "
+            f"limit, by {amount:.3g} {limit.unit} or more{advice}",
+            element=element,
+            column=limit.column,
+            time=time,
+        )
+
+
+def _first_breach(
+    program: Program, limits: Iterable[SoftLimit]
+) -> tuple[int, SoftLimit, int, float] | None:
+    """The step, limit, owner and amount of the earliest breach in the mildest way out."""
+    weights = [np.zeros(len(program.cost)), np.zeros(len(program.row_lower))]
+    for limit in limits:
+        weights[limit.is_row][limit.positions] = 1 / limit.size
+    breach = program.least_breach(*weights)
+    if breach is None:
+        return None
+    found = []
+    for limit in limits:
+        amounts = (breach.rows if limit.is_row else breach.columns)[limit.positions]
+        if (amounts > 1e-7).any():
+            step = int((amounts > 1e-7).any(axis=0).argmax())
+            row = int(amounts[:, step].argmax())
+            found.append((step, limit, row, float(amounts[row, step])))
+    return min(found, key=lambda each: each[0], default=None)
