@@ -124,6 +124,73 @@ class ThermalSpec:
             standard="ieee",
         ).replace(**changes)
 
+    @classmethod
+    def from_test_report(
+        cls,
+        preset: str,
+        *,
+        no_load_loss_kw: float,
+        load_loss_kw: float,
+        top_oil_rise_k: float,
+        winding_gradient_k: float | None = None,
+        winding_rise_k: float | None = None,
+        average_oil_rise_k: float | None = None,
+        hot_spot_factor: float | None = None,
+        hot_spot_rise_k: float | None = None,
+        test_loss_kw: float | None = None,
+        test_current_pu: float = 1.0,
+        **changes: Any,
+    ) -> Self:
+        """A preset with the losses and rises of a factory heat run; any other field by keyword.
+
+        Give the winding in one of three ways: ``winding_gradient_k``, ``winding_rise_k`` with
+        ``average_oil_rise_k``, or ``hot_spot_rise_k``.
+
+        Args:
+            load_loss_kw: At rated current.
+            winding_gradient_k: Average winding over average oil, of the hottest winding.
+            winding_rise_k, average_oil_rise_k, hot_spot_rise_k: Over ambient.
+            hot_spot_factor: Hot-spot gradient over average gradient; by default 1.1 for
+                "distribution" and 1.3 for the others.
+            test_loss_kw, test_current_pu: The total losses behind the oil rises and the current
+                behind the gradient, if the report has not corrected them to rated values.
+
+        >>> spec = ThermalSpec.from_test_report(
+        ...     "ONAF", no_load_loss_kw=20, load_loss_kw=160, top_oil_rise_k=48,
+        ...     winding_gradient_k=20,
+        ... )
+        >>> spec.loss_ratio, spec.hot_spot_gradient_k
+        (8.0, 26.0)
+        """
+        preset = check_choice("preset", preset, tuple(PRESETS))
+        for name in changes.keys() & {"loss_ratio", "hot_spot_gradient_k"}:
+            raise InputError(f"{name} follows from the test report; leave it out", column=name)
+        base = cls.preset(preset, **changes)
+        no_load = check_number("no_load_loss_kw", no_load_loss_kw, above=0)
+        load = check_number("load_loss_kw", load_loss_kw, above=0)
+        rise = check_number("top_oil_rise_k", top_oil_rise_k, above=0)
+        gradient = _tested_gradient(
+            rise,
+            winding_gradient_k,
+            winding_rise_k,
+            average_oil_rise_k,
+            hot_spot_rise_k,
+            hot_spot_factor,
+            usual_factor=1.1 if preset == "distribution" else 1.3,
+        )
+        total = no_load + load
+        if test_loss_kw is not None:
+            tested = check_number(
+                "test_loss_kw", test_loss_kw, at_least=total / 4, at_most=total * 4
+            )
+            rise *= (total / tested) ** base.x
+        current = check_number("test_current_pu", test_current_pu, at_least=0.5, at_most=2)
+        return base.replace(
+            loss_ratio=load / no_load,
+            top_oil_rise_k=rise,
+            hot_spot_gradient_k=gradient / current**base.y,
+        )
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         known = [field.name for field in fields(self)]
@@ -133,6 +200,34 @@ class ThermalSpec:
                     f"ThermalSpec has no field {name}; it has {', '.join(known)}", column=name
                 )
         return replace(self, **changes)
+
+
+def _tested_gradient(
+    top_oil_rise: float,
+    gradient: float | None,
+    winding_rise: float | None,
+    average_oil_rise: float | None,
+    hot_spot_rise: float | None,
+    factor: float | None,
+    *,
+    usual_factor: float,
+) -> float:
+    """The hot spot over top oil in a heat run, from whichever figures the report gives."""
+    ways = sum(value is not None for value in (gradient, winding_rise, hot_spot_rise))
+    if ways != 1 or (winding_rise is None) != (average_oil_rise is None):
+        raise InputError(
+            "give exactly one of winding_gradient_k, winding_rise_k with average_oil_rise_k, "
+            "or hot_spot_rise_k"
+        )
+    if hot_spot_rise is not None:
+        if factor is not None:
+            raise InputError("hot_spot_rise_k already includes hot_spot_factor; leave one out")
+        return check_number("hot_spot_rise_k", hot_spot_rise, above=top_oil_rise) - top_oil_rise
+    if winding_rise is not None:
+        oil = check_number("average_oil_rise_k", average_oil_rise, above=0, at_most=top_oil_rise)
+        gradient = check_number("winding_rise_k", winding_rise, above=oil) - oil
+    factor = usual_factor if factor is None else check_number("hot_spot_factor", factor, at_least=1)
+    return factor * check_number("winding_gradient_k", gradient, above=0)
 
 
 def require_spec(spec: object, user: str) -> ThermalSpec:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -84,6 +84,79 @@ class ThermalState:
             age_h=age_h,
             used_life_h=used_life_h,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompoundState:
+    """The state of a transformer with cooling stages, three windings, or both.
+
+    Attributes:
+        windings: One ThermalState, or those of hv, mv and lv, which share their top oil.
+        stage: The cooling stage that is running, from 0. None lets the thermostats choose.
+    """
+
+    windings: tuple[ThermalState, ...]
+    stage: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.windings, Sequence) or len(self.windings) not in (1, 3):
+            raise InputError("windings must list one ThermalState or three", column="windings")
+        object.__setattr__(self, "windings", tuple(map(require_state, self.windings)))
+        oils = np.array([state.top_oil_c for state in self.windings], dtype=float)
+        if not np.allclose(oils, oils[0], equal_nan=True):
+            raise InputError("the windings' states must share one top_oil_c", column="top_oil_c")
+        if self.stage is not None:
+            stage = check_number("stage", self.stage, at_least=0)
+            if not stage.is_integer():
+                raise InputError(f"stage must be a whole number, not {stage:g}", column="stage")
+            object.__setattr__(self, "stage", int(stage))
+
+    @property
+    def top_oil_c(self) -> float | None:
+        return self.windings[0].top_oil_c
+
+    @property
+    def hot_spot_c(self) -> float | None:
+        """That of the hottest winding."""
+        return max((s.hot_spot_c for s in self.windings if s.hot_spot_c is not None), default=None)
+
+    @property
+    def age_h(self) -> float:
+        return self.windings[0].age_h
+
+    @property
+    def used_life_h(self) -> float:
+        """That of the most aged winding."""
+        return max(state.used_life_h for state in self.windings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BottomOilState:
+    """The state of the bottom-oil model: temperatures in °C, time in service and life used."""
+
+    top_oil_c: float
+    bottom_oil_c: float
+    average_winding_c: float
+    hot_spot_c: float
+    age_h: float = 0.0
+    used_life_h: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            lowest = AMBIENT_RANGE_C[0] if name.endswith("_c") else 0
+            object.__setattr__(self, name, check_number(name, getattr(self, name), at_least=lowest))
+        check_number("bottom_oil_c", self.bottom_oil_c, at_most=self.top_oil_c)
+
+
+AnyState: TypeAlias = ThermalState | CompoundState | BottomOilState
+
+
+def state_from_fields(values: dict[str, Any]) -> AnyState:
+    """The inverse of ``dataclasses.asdict`` for every kind of state."""
+    if "windings" in values:
+        windings = tuple(ThermalState(**winding) for winding in values["windings"])
+        return CompoundState(windings=windings, stage=values["stage"])
+    return BottomOilState(**values) if "bottom_oil_c" in values else ThermalState(**values)
 
 
 def require_state(state: object) -> ThermalState:
