@@ -17,7 +17,7 @@ _STAMP = (
     r"^[\s']*(?P<date>.*?)(?:(?:[\s,T_:@-]+|\s+at\s+)(?P<clock>"
     r"\d{1,2}(?:[:h]\d\d.*|\s*[AaPp]\.?[Mm]\.?|h)))?\s*$"
 )
-_PACKED_STAMP = r"^\s*(\d{8})[T _]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?\s*$"
+_TEN_THEN_CLOCK = r"^[\d./-]{10}[ T]\d\d:"
 _CLOCK = re.compile(
     r"(\d{1,2})(?:[:h](\d\d)?(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?(?:\s*uhr)?\s*"
     r"\(?([a-z]{1,4})?(?:([+-])(\d{1,2})(?::?(\d\d))?)?\)?"
@@ -42,18 +42,17 @@ def parse_stamps(
 ) -> tuple[Ints, Floats]:
     """Clock readings in nanoseconds since 1970, and their hours ahead of UTC (NaN if not given)."""
     cells = pa.array(text.to_numpy(dtype=object), pa.string())
+    # NFKC makes no-break spaces and full-width digits plain.
+    cells = pc.utf8_trim_whitespace(pc.utf8_normalize(cells, "NFKC"))
     for pattern, plain in (
-        (r"[\x{a0}\x{202f}]", " "),
-        (_PACKED_STAMP, r"\1 \2:\3:0\4\5"),
-        (r"^(\d{8} \d\d:\d\d):0(?:(\d\d)|)(\D|$)", r"\1:\2\3"),
-        (r"^(\d{8} \d\d:\d\d):(\D|$)", r"\1\2"),
+        (r"^(\d{8})[T _]?(\d\d)(\d\d)(Z|[+-]\d{4})?$", r"\1 \2:\3\4"),
+        (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(Z|[+-]\d{4})?$", r"\1 \2:\3:\4\5"),
         (r"([-./]\d{2,4}\s+\d{1,2})\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
         (r"([-./]\d{2,4}\s+\d{1,2})\.(\d\d)$", r"\1:\2"),
     ):
         if pc.any(pc.match_substring_regex(cells, pattern)).as_py():
             cells = pc.replace_substring_regex(cells, pattern, plain)
-    parts = pc.extract_regex(pc.replace_substring(cells, "\n", " "), _STAMP)
-    dates, clocks = (pc.dictionary_encode(parts.field(name)) for name in ("date", "clock"))
+    dates, clocks = map(pc.dictionary_encode, _date_and_clock(cells))
     date_of, clock_of = np.asarray(dates.indices), np.asarray(clocks.indices)
 
     readings = np.array([_clock(clock) for clock in clocks.dictionary.to_pylist()])[clock_of]
@@ -84,6 +83,13 @@ def parse_stamps(
             )
     clock_ns = np.rint(readings[:, 0] * 1e9).astype(np.int64)
     return days.astype(np.int64) * 86_400_000_000_000 + clock_ns, readings[:, 1]
+
+
+def _date_and_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+    if pc.all(pc.match_substring_regex(cells, _TEN_THEN_CLOCK)).as_py():  # several times faster
+        return pc.utf8_slice_codeunits(cells, 0, 10), pc.utf8_slice_codeunits(cells, 11)
+    parts = pc.extract_regex(pc.replace_substring(cells, "\n", " "), _STAMP)
+    return parts.field("date"), parts.field("clock")
 
 
 def _clock(text: str) -> tuple[float, float]:

@@ -28,7 +28,7 @@ def is_date(cell: object) -> bool:
     return isinstance(cell, str) and DATE.match(cell[:80]) is not None
 
 
-def _is_number(cell: object) -> bool:
+def is_number(cell: object) -> bool:
     return not isinstance(cell, str) or _NUMBER.fullmatch(cell[:80]) is not None
 
 
@@ -44,7 +44,8 @@ def _holds_units(cells: Sequence[Any]) -> bool:
     named = [key(cell) for cell in cells if key(cell)]
     units = sum(name in ALL_UNITS for name in named)
     # The time column's entry is often a pattern such as "dd.mm.yyyy".
-    return units > 0 and units * 2 >= len(named) - 1 and not any(map(is_date, cells))
+    mostly = units > 0 and units * 2 >= len(named) - 1
+    return (mostly or not named) and not any(map(is_date, cells))
 
 
 def find_header(
@@ -61,7 +62,9 @@ def find_header(
     names = [_text(cell) for cell in cells[position]]
     names[0] = names[0].removeprefix("# ")
     data_from = position + 1
-    if data_from < len(cells) and _is_unit_row(cells[data_from]):
+    below = cells[data_from] if data_from < len(cells) else None
+    # In a table of elements, a row with a name in front is an element, whatever else it holds.
+    if below and _is_unit_row(below) and not (known and key(below[0])):
         for column, unit in enumerate(cells[data_from][: len(names)]):
             if key(unit) in ALL_UNITS:
                 names[column] += f" [{_text(unit).strip('[]()')}]"
@@ -70,7 +73,7 @@ def find_header(
 
 
 def _is_unit_row(cells: Sequence[Any]) -> bool:
-    return _holds_units(cells) and not any(map(_is_number, cells))
+    return _holds_units(cells) and not any(map(is_number, cells))
 
 
 def _most_known(rows: Sequence[list[Any]], known: Callable[[str], bool]) -> int | None:
@@ -81,7 +84,7 @@ def _most_known(rows: Sequence[list[Any]], known: Callable[[str], bool]) -> int 
 def _above_times(rows: Sequence[list[Any]]) -> int | None:
     """The last row of names before the column of times, or of numbers, begins."""
     later = rows[len(rows) // 2 :]
-    for is_value in (is_date, _is_number):
+    for is_value in (is_date, is_number):
         for column in range(min(max(map(len, later), default=0), 20)):
             if sum(len(row) > column and is_value(row[column]) for row in later) * 2 < len(later):
                 continue
@@ -102,7 +105,7 @@ def _names_follow(rows: Sequence[list[Any]], column: int) -> bool:
         len(row) > column > 0
         and _filled(row) > 1
         and mentions(str(row[column]), TIME)
-        and not any(map(_is_number, row))
+        and not any(map(is_number, row))
         for row in rows
     )
 
@@ -115,6 +118,6 @@ def _names_among(rows: Sequence[list[Any]], above: list[int]) -> int:
         if _filled(rows[plain[-2]]) >= _filled(last) and key(last[0]) not in TIME - {"utc"}:
             return plain[-2]
     # A first row of data with a broken time must not pass for the header.
-    named = [p for p in plain if not any(_is_number(cell) for cell in rows[p])]
+    named = [p for p in plain if not any(is_number(cell) for cell in rows[p])]
     timed = any(mentions(str(cell), TIME) for cell in rows[plain[-1]][:20])
     return plain[-1] if timed or not named or rows[plain[-1]][0] == "" else named[-1]

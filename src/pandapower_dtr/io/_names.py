@@ -1,8 +1,12 @@
 """What a column's name says: its words, its unit and the quantity that it holds."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Container
 from functools import lru_cache
+
+import pandas as pd
 
 # The degree sign, also as other code pages' bytes show it.
 _DEGREE = re.compile(
@@ -77,7 +81,7 @@ def key(name: object) -> str:
     return "".join(words(str(name)))
 
 
-def unit_in(name: str, units: object) -> str | None:
+def unit_in(name: str, units: Container[str]) -> str | None:
     """The unit among ``units`` that a name carries. One letter counts last, or in brackets."""
     found = words(name)
     bracketed = [key(inner) for inner in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)]
@@ -87,7 +91,7 @@ def unit_in(name: str, units: object) -> str | None:
     last = found[-1:] if not labelled or re.search("[°º℃℉]", name) else ()
     for word in (*bracketed[::-1], *clear[::-1], *last):
         if word in ALL_UNITS:
-            return word if word in units else None  # type: ignore[operator]
+            return word if word in units else None
     return None
 
 
@@ -99,3 +103,27 @@ def stem(name: str) -> str:
     """The key of a name without its unit."""
     unit = unit_in(name, ALL_UNITS)
     return "".join(word for word in words(name) if word != unit)
+
+
+def label(cell: object) -> str:
+    """An element's name as text; a spreadsheet's 7.0 is 7, and an empty cell is ""."""
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else str(cell)
+    return "" if cell is None or cell is pd.NA else " ".join(str(cell).split())
+
+
+def label_key(name: object) -> str:
+    """A name for matching. Unlike ``key`` it keeps punctuation, as T1.1 is not T11."""
+    return unicodedata.normalize("NFKC", label(name)).casefold()
+
+
+def split_unit(name: str, units: Container[str]) -> tuple[str, str | None]:
+    """An element's name and the unit after it.
+
+    >>> split_unit("Mill Road [kVA]", LOAD_UNITS), split_unit("Feeder A", LOAD_UNITS)
+    (('Mill Road', 'kva'), ('Feeder A', None))
+    """
+    match = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]|(.+)[ _]([^ _]{2,7}|%)", name[:200])
+    if match and (unit := key(match[2] or match[4])) in units:
+        return match[1] or match[3], unit
+    return name, None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,10 @@ _LOGGER_MARKERS = (
     -99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768, -32767,
     999.9, 9999, 9999.9, 99999, 999999, 32767, 65535,
 )  # fmt: skip
+_NATIVE = (int, float, np.number, Decimal, type(None))
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
-_WITH_UNIT = r"^(?P<number>.*\d)\s*(?P<unit>[%°℃℉A-Za-z][A-Za-z. ]{0,9})$"
+_WITH_UNIT = r"^(?P<number>.*\d)\s*(?P<unit>[%°A-Za-z][A-Za-z. ]{0,9})$"
 
 
 def _pattern(decimal: str) -> str:
@@ -56,15 +58,15 @@ def _split(cells: pd.Series) -> tuple[Floats, Bools, pa.Array]:
     values = np.full(len(raw), np.nan)
     if pd.api.types.infer_dtype(raw, skipna=False) == "string":
         return values, np.ones(len(raw), bool), pa.array(raw, pa.string())
-    native = np.array([type(cell) in (int, float) or cell is None for cell in raw], dtype=bool)
+    native = np.array([isinstance(c, _NATIVE) and not isinstance(c, bool) for c in raw], dtype=bool)
     values[native] = raw[native].astype(float)
     return values, ~native, pa.array([str(cell) for cell in raw[~native]], pa.string())
 
 
 def _tidy(text: pa.Array) -> tuple[pa.Array, str | None]:
     """Text with one kind of minus and space, less the unit if all its cells agree on one."""
+    text = pc.utf8_normalize(text, "NFKC")  # no-break spaces and full-width digits
     for pattern, plain in (
-        (r"[\x{a0}\x{202f}\x{2009}]", " "),
         (r"’", "'"),
         (r"""^[\s'="]*\+?|[\s"]+$""", ""),
         (r"^[−–]\s?(\d)", r"-\1"),
@@ -109,17 +111,21 @@ def parse_numbers(
     values, is_text, text = _split(cells)
     unreadable, unit = np.zeros(len(values), bool), None
     decimal = options.decimal or decimal
+    if decimal != "," and (decimal or table.delimiter == ",") and len(text):
+        # Most cells are plain numbers, and need none of the work below.
+        plain = _matches(text, _PLAIN)
+        done = np.flatnonzero(is_text)[plain]
+        values[done] = np.asarray(pc.cast(text.filter(plain), pa.float64()))
+        if decimal or not pc.any(pc.match_substring(text, ",")).as_py():
+            is_text[done], text, decimal = False, text.filter(~plain), "."
     if len(text):
-        if decimal != "," and (decimal or table.delimiter == ",") and _matches(text, _PLAIN).all():
-            values[is_text] = np.asarray(pc.cast(text, pa.float64()))
-        else:
-            text, unit = _tidy(text)
-            decimal = decimal or _shown_decimal(text)
-            if decimal is None and (doubtful := _matches(text, _EITHER_WAY)).any():
-                first = int(doubtful.argmax())
-                column, row = divmod(int(np.flatnonzero(is_text)[first]), len(table.cells))
-                decimal = _settle_decimal(table, text[first].as_py(), row, columns[column])
-            values[is_text], unreadable[is_text] = _convert(text, decimal or ".", options)
+        text, unit = _tidy(text)
+        decimal = decimal or _shown_decimal(text)
+        if decimal is None and (doubtful := _matches(text, _EITHER_WAY)).any():
+            first = int(doubtful.argmax())
+            column, row = divmod(int(np.flatnonzero(is_text)[first]), len(table.cells))
+            decimal = _settle_decimal(table, text[first].as_py(), row, columns[column])
+        values[is_text], unreadable[is_text] = _convert(text, decimal or ".", options)
     unreadable |= np.isinf(values)
     values[unreadable | np.isin(values, _declared_markers(options)[0])] = np.nan
     return Numbers(values, unreadable, unit, decimal)
@@ -158,7 +164,9 @@ def _declared_markers(options: Options) -> tuple[list[float], list[str]]:
 def suspected_markers(values: Floats, options: Options) -> Bools:
     """Where a logger's mark for "no reading" stands far from all the column's other values."""
     suspect = np.zeros(len(values), bool)
-    if options.missing is None and (marked := np.isin(values, _LOGGER_MARKERS)).any():
+    large = values[np.abs(values) >= 99]
+    if options.missing is None and np.isin(large, _LOGGER_MARKERS).any():
+        marked = np.isin(values, _LOGGER_MARKERS)
         others = values[~marked & ~np.isnan(values)]
         for marker in np.unique(values[marked]):
             if not (others / marker > 0.6).any():
@@ -175,14 +183,16 @@ def column_numbers(table: Table, column: int, options: Options) -> Numbers:
     return numbers
 
 
-def not_a_number(cell: object, decimal: str | None) -> str:
+def not_a_number(cell: object, decimal: str | None, *, fillable: bool = True) -> str:
     text = str(cell).strip()[:40]
     other = "." if decimal == "," else ","
-    if re.match(_pattern(other), text):
+    if re.match(_pattern(other), text, re.ASCII):
         return (
             f"{text!r} has another decimal mark than the other cells; correct it, "
             f"or give {option('decimal', other)} if that is the file's"
         )
+    if not fillable:
+        return f"{text!r} is not a finite number"
     return (
         f"{text!r} is not a finite number; correct it, or if it marks a missing value give "
         f"{option('missing', text)} and {option('gaps', 'interpolate')}"

@@ -1,7 +1,7 @@
 """The options that settle what a file leaves open, and how messages name them."""
 
-import codecs
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeAlias
@@ -32,8 +32,14 @@ def option(keyword: str, value: object = ...) -> str:
         return f"{keyword}= ({flag})"
     if not isinstance(value, str):
         return f"{keyword}={value} ({flag} {value})"
-    typed = f'"{value}"' if " " in value else value
+    typed = value if re.fullmatch(r"[\w.,:/+-]+", value) else f"'{value}'"
     return f'{keyword}="{value}" ({flag} {typed})'
+
+
+def for_second_file(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that also hold for a weather file: all but those of the first file's layout."""
+    shared = ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing")
+    return {name: options[name] for name in shared if name in options}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +74,7 @@ class Options:
 
     def __post_init__(self) -> None:
         try:
-            "".encode(self.encoding or "utf-8")
-            codecs.lookup(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
         except (LookupError, TypeError):
             raise InputError(f"encoding {self.encoding!r} is unknown; try cp1252") from None
         try:

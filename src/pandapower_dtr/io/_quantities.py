@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError, StudyWarning, check_number
-from .._series import AMBIENT_RANGE_C, MAX_LOADING_PU, step_hours
+from .._series import AMBIENT_RANGE_C, MAX_LOADING_PU
 from .._types import Floats
 from . import _names as names
 from ._names import LOAD_UNITS, TEMPERATURE_UNITS, key, mentions, unit_in, words
@@ -137,28 +137,44 @@ def measured_candidates(table: Table, columns: list[int], kind: frozenset[str]) 
 
 
 def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) -> Floats:
+    """A column of load in p.u.; active power is joined by the reactive power, if there is one."""
     table, name = line.table, line.table.header[column]
     values, in_cells = line.read(column)
-    unit = unit or in_cells or unit_in(name, LOAD_UNITS)
-    if unit is None and key(name) in ("loading", "k", "loadfactor"):
-        unit = "pu"
-    if unit not in LOAD_UNITS or unit is None:
+    unit = unit or in_cells or load_unit(name)
+    if unit in names.ACTIVE_KW and plate.power_factor is None:
+        reactive = {
+            c: names.REACTIVE_KVAR[own]
+            for c in line.data_columns
+            if (own := unit_in(table.header[c], names.REACTIVE_KVAR))
+        }
+        active = [c for c in line.data_columns if unit_in(table.header[c], names.ACTIVE_KW)]
+        if len(reactive) == 1 and len(active) <= 1:
+            ((other, kvar),) = reactive.items()
+            kva = np.hypot(values * names.ACTIVE_KW[unit], line.read(other)[0] * kvar)
+            values, unit = np.copysign(kva, values), "kva"
+    loading = in_per_unit(line, column, values, unit, plate)
+    if is_active(unit) and plate.power_factor is None:
+        warn_of_power_factor(f"{table.name}, column {name!r}")
+    return loading
+
+
+def load_unit(name: str) -> str | None:
+    return unit_in(name, LOAD_UNITS) or (
+        "pu" if key(name) in ("loading", "k", "loadfactor") else None
+    )
+
+
+def in_per_unit(
+    line: Timeline, column: int, values: Floats, unit: str | None, plate: Nameplate
+) -> Floats:
+    if unit is None or unit not in LOAD_UNITS:
         raise line.error(
             f"the unit of {values[0]:g} is unknown; give {option('unit')} as {_SPELLED}", 0, column
         )
-    if unit in names.ACTIVE_KW and plate.power_factor is None and plate.rated_kva:
-        reactive = [c for c in line.data_columns if unit_in(table.header[c], names.REACTIVE_KVAR)]
-        active = [c for c in line.data_columns if unit_in(table.header[c], names.ACTIVE_KW)]
-        if len(reactive) == 1 and len(active) <= 1:
-            scale = names.REACTIVE_KVAR[
-                unit_in(table.header[reactive[0]], names.REACTIVE_KVAR) or ""
-            ]
-            kva = np.hypot(values * names.ACTIVE_KW[unit], line.read(reactive[0])[0] * scale)
-            values, unit = np.copysign(kva, values), "kva"
     try:
-        loading = values * plate.per_unit(unit, step_hours(line.index, line.end))
+        loading = values * plate.per_unit(unit, line.step_h)
     except InputError as error:
-        raise table.error(str(error), column=column) from None
+        raise line.table.error(str(error), column=column) from None
     if (over := np.abs(loading) > MAX_LOADING_PU).any():
         position = int(over.argmax())
         rating = "" if unit in names.RELATIVE_PU else f", check {option('rated_kva')}"
@@ -169,8 +185,6 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
             position,
             column,
         )
-    if is_active(unit) and plate.power_factor is None:
-        warn_of_power_factor(f"{table.name}, column {name!r}")
     return loading
 
 
@@ -179,7 +193,13 @@ def temperature_c(
 ) -> Floats:
     """An ambient in °C, or a ``measured`` oil or winding temperature, which may have gaps."""
     values, in_cells = line.read(column, keep_empty=measured)
-    unit = unit or in_cells or unit_in(line.table.header[column], TEMPERATURE_UNITS) or "c"
+    return in_celsius(line, column, values, unit or in_cells, measured=measured)
+
+
+def in_celsius(
+    line: Timeline, column: int, values: Floats, unit: str | None, *, measured: bool = False
+) -> Floats:
+    unit = unit or unit_in(line.table.header[column], TEMPERATURE_UNITS) or "c"
     celsius = (values - 32) / 1.8 if unit == "f" else values - 273.15 if unit == "k" else values
     low, high = AMBIENT_RANGE_C[0], _HOTTEST_MEASURED_C if measured else AMBIENT_RANGE_C[1]
     if (bad := (celsius < low) | (celsius > high) | (unit not in TEMPERATURE_UNITS)).any():

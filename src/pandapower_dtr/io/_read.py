@@ -13,7 +13,7 @@ from .._series import ambient_values, time_index
 from .._types import Floats
 from ._names import HOT_SPOT, LOAD_UNITS, OIL, TEMPERATURE_UNITS, words
 from ._numbers import parse_numbers
-from ._options import FilePath, Options, option
+from ._options import FilePath, Options, for_second_file, option
 from ._quantities import (
     Nameplate,
     ambient_candidates,
@@ -74,11 +74,10 @@ def numeric_columns(line: Timeline) -> dict[int, float]:
     """The named columns with more numbers than text, and the share of their rows that is filled."""
     found = {}
     sample = line.table.rows(slice(None, None, max(len(line.table.cells) // 2000, 1) | 1))
-    either = Options(decimal=None, missing=line.options.missing)
     for column in line.data_columns:
         if line.table.header[column] and sample.cells[column].dtype.kind not in "Mmb":
             try:
-                numbers = parse_numbers(sample, [column], either)
+                numbers = parse_numbers(sample, [column], line.options)
             except InputError:  # numbers, whose decimal mark the whole column may yet show
                 found[column] = 1.0
                 continue
@@ -99,10 +98,10 @@ def read_ambient(
         **options: As for ``read_series``.
     """
     line = read_timeline(path, options)
-    return _ambient(line, column, ambient_unit, "column")
+    return ambient_series(line, column, ambient_unit, "column")
 
 
-def _ambient(line: Timeline, name: str | None, unit: str | None, keyword: str) -> pd.Series:
+def ambient_series(line: Timeline, name: str | None, unit: str | None, keyword: str) -> pd.Series:
     table = line.table
     if name is None:
         found = ambient_candidates(table, line.data_columns)
@@ -131,9 +130,8 @@ def ambient_on(
     if isinstance(ambient, pd.Series):
         own = time_index(ambient, "ambient")
         return onto(pd.Series(ambient_values(ambient, own), own), index, "the ambient")
-    shared = ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing")
-    line = read_timeline(ambient, {name: options.get(name) for name in shared})  # type: ignore[arg-type]
-    return onto(_ambient(line, column, unit, "ambient_column"), index, line.table.name)
+    line = read_timeline(ambient, for_second_file(options))  # type: ignore[arg-type]
+    return onto(ambient_series(line, column, unit, "ambient_column"), index, line.table.name)
 
 
 def read_loading(
@@ -182,7 +180,9 @@ def read_loading(
         column = table.column(load_column, "load_column")
     result = {"loading_pu": loading_pu(line, column, unit, plate)}
     if ambient is None:
-        result["ambient_c"] = _ambient(line, ambient_column, ambient_unit, "ambient_column").values
+        result["ambient_c"] = ambient_series(
+            line, ambient_column, ambient_unit, "ambient_column"
+        ).values
     else:
         result["ambient_c"] = ambient_on(line.index, ambient, ambient_column, ambient_unit, options)
     if oil_column is not None:

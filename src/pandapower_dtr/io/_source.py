@@ -29,6 +29,7 @@ class SizeLimits:
 
 
 WHOLE_FILE = SizeLimits(bytes=500_000_000, rows=10_000_000, cells=50_000_000)
+NET_FILE = SizeLimits(bytes=500_000_000, rows=20_000_000, cells=20_000_000)
 STREAMED_FILE = SizeLimits(bytes=50_000_000_000, rows=4_000_000_000, cells=12_000_000_000)
 MAX_LINE_CHARACTERS = 10_000_000
 # Measurements pack about tenfold; only padding reaches this ratio.
@@ -80,12 +81,12 @@ def _readable(path: Path) -> Iterator[None]:
 
 
 def file_kind(path: Path, limits: SizeLimits) -> str:
-    """ "parquet", "excel" or "text", whatever the file's name says."""
+    """One of parquet, excel and text, whatever the file's name says."""
     with _readable(path):
         refuse_over(path, path.stat().st_size, limits.bytes, "bytes")
         with path.open("rb") as file:
             start = file.read(8)
-        if _PICKLE_SUFFIXES & {path.suffix.lower()} or b"\x80\x02" <= start[:2] <= b"\x80\x05":
+        if path.suffix.lower() in _PICKLE_SUFFIXES or b"\x80\x02" <= start[:2] <= b"\x80\x05":
             raise InputError(
                 f"{path.name} is a pickle, which can run code and is never loaded; "
                 "save a net as JSON and a table as CSV or Parquet"

@@ -1,11 +1,10 @@
 """CSV, Excel and Parquet files as one kind of table: a header over rows of cells."""
 
 import csv
-import datetime
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -30,6 +29,7 @@ from ._source import (
     open_text,
     refuse_over,
 )
+from ._workbook import open_workbook, sheet_rows
 
 _SAMPLE_ROWS = 200
 _BLOCK_CELLS = 1_000_000
@@ -75,6 +75,21 @@ class Table:
             if found:
                 return found[0]
         raise self.error(f"no column {name!r}; give one of {self.listing()} as {option(keyword)}")
+
+
+def frame_table(frame: pd.DataFrame, name: str) -> Table:
+    """A user's DataFrame as a table; its index is a column unless it only counts the rows."""
+    if frame.empty:
+        raise InputError(f"{name} has no rows of data", column=name)
+    header = [" ".join(str(label).split()) for label in frame.columns]
+    cells = frame.copy(deep=False).set_axis(range(len(header)), axis=1, copy=False)
+    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+            for level, label in enumerate(frame.index.names):
+                cells[len(header)] = frame.index.get_level_values(level)
+                header.append("" if label is None else str(label))
+    cells.index = range(1, len(cells) + 1)
+    return Table(name, header, cells)
 
 
 def read_table(path: FilePath, options: Options, known: Known = None) -> Table:
@@ -139,63 +154,21 @@ def _parquet_blocks(file: Path, _: Options, limits: SizeLimits, __: Known) -> It
 def _excel_blocks(
     file: Path, options: Options, limits: SizeLimits, known: Known
 ) -> Iterator[Table]:
-    import openpyxl
-
-    with file.open("rb") as stream:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            sheet = _choose_sheet(file, book.worksheets, options, known)
-            rows = _sheet_rows(file, sheet, limits)
-            yield from _blocks(file, rows, options, limits, known, None)
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl has no error class of its own for a damaged file
-            raise InputError(f"cannot read {file.name} as a workbook: {error}") from error
-
-
-def _choose_sheet(file: Path, sheets: Sequence[Any], options: Options, known: Known) -> Any:
-    if options.sheet is not None:
-        found = [sheet for sheet in sheets if key(sheet.title) == key(options.sheet)]
-    else:
-        found = [
-            sheet
-            for sheet in sheets
-            if sheet.sheet_state == "visible"
-            and find_header(list(islice(_sheet_rows(file, sheet, WHOLE_FILE), _SAMPLE_ROWS)), known)
-        ] or list(sheets[:1])
-    if len(found) != 1:
-        titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
-        raise InputError(f"{file.name} has the sheets {titles}; choose with {option('sheet')}")
-    return found[0]
-
-
-def _sheet_rows(file: Path, sheet: Any, limits: SizeLimits) -> Iterator[Row]:
-    sheet.reset_dimensions()  # the declared ones are often wrong
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        cells += len(row)
-        refuse_over(file, number, 1_048_576, "rows")
-        refuse_over(file, cells, min(limits.cells, WHOLE_FILE.cells), "cells")
-        values = [_cell_value(cell) for cell in row]
-        if not is_blank(values):
-            yield number, values
-
-
-def _cell_value(cell: Any) -> object:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, datetime.datetime):
-        # Excel keeps fractions of a day, which drift when a column is filled down.
-        return str((value + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    shown_as_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    return f"{value * 100:.14e}%" if shown_as_percent else value
+    with open_workbook(file) as book:
+        sheets = book.worksheets
+        if options.sheet is not None:
+            found = [sheet for sheet in sheets if key(sheet.title) == key(options.sheet)]
+        else:
+            visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+            found = [
+                sheet
+                for sheet in visible
+                if find_header(list(islice(sheet_rows(file, sheet), _SAMPLE_ROWS)), known)
+            ] or visible[:1]
+        if len(found) != 1:
+            titles = ", ".join(repr(sheet.title) for sheet in found or sheets)
+            raise InputError(f"{file.name} has the sheets {titles}; choose with {option('sheet')}")
+        yield from _blocks(file, sheet_rows(file, found[0]), options, limits, known, None)
 
 
 def _text_blocks(file: Path, options: Options, limits: SizeLimits, known: Known) -> Iterator[Table]:
@@ -232,7 +205,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _delimiter(sample: list[str], given: str | None) -> tuple[str, int]:
-    """The first delimiter that cuts the later lines alike, and the number of cells that it gives."""
+    """The first delimiter that cuts most of the later lines, and the cells that it gives."""
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.I)):
         given = given or declared[1]
         sample[0] = ""

@@ -1,7 +1,9 @@
 """Rows put in order of time, with repeated times and gaps refused or settled as the user says."""
 
+import copy
 import warnings
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ class Timeline:
     """The times of a table, and the way from its rows to them.
 
     Attributes:
-        table: The rows that have a time, oldest first if the file runs backwards.
+        table: The rows that have a time.
         index: Rising times without repeats or gaps.
         data_columns: The columns that do not tell the time.
     """
@@ -35,24 +37,30 @@ class Timeline:
             table = without_footer(table, columns)
             times = clock_readings(table, columns, options)
         steps = np.diff(times.index.asi8)
-        self._order = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
+        order = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
         self.table, self.options = table, options
         self.data_columns = [c for c in range(len(table.header)) if c not in times.columns]
-        forwards = table.rows(self._order)
-        stamps = instants(forwards, replace(times, index=times.index[self._order]), options)
-        self._stamps = stamps[self._order]
-        distinct = stamps.unique().sort_values()
-        if len(distinct) < len(stamps) and options.duplicates is None:
+        oldest_first = replace(times, index=times.index[order])
+        self._stamps = instants(table.rows(order), oldest_first, options)[order]
+        distinct = self._stamps.unique().sort_values()
+        if len(distinct) < len(self._stamps) and options.duplicates is None:
             self._refuse_repeat()
         # Elapsed times list the moments at which something changes, so they have no gaps.
         self.index = (distinct if times.elapsed else self._without_gaps(distinct)).rename("time")
         self._slots: Ints = self.index.get_indexer(self._stamps)
-        self.end = None
+        self.end: pd.Timestamp | None = None
         named_end = {"end", "ending", "he"} & {
             w for c in times.columns for w in words(table.header[c])
         }
         if options.stamps == "end" or (options.stamps is None and named_end):
             self._stamp_starts(times.elapsed)
+        self.step_h = step_hours(self.index, self.end)
+
+    def for_table(self, table: Table) -> Self:
+        """This timeline for another table whose rows have the same times."""
+        other = copy.copy(self)
+        other.table = table
+        return other
 
     def _row_at(self, time: pd.Timestamp) -> int:
         return int(self.table.cells.index[(self._stamps == time).argmax()])
@@ -99,9 +107,7 @@ class Timeline:
         steps = step_hours(ends)
         first = ELAPSED_FROM if elapsed and ends[0] > ELAPSED_FROM else ends[0] - steps[0] * HOUR
         self.index, self.end = ends[:-1].insert(0, first), ends[-1]
-        if self.index[-1] + step_hours(self.index)[-1] * HOUR - self.end > pd.Timedelta("1s") or (
-            len(ends) > 2 and abs(steps[-1] - steps[-3]) > 1e-3
-        ):
+        if abs(step_hours(self.index)[-1] - steps[-1]) > 1e-3:
             warnings.warn(
                 f"{self.table.name}: the last row ends at {self.end}; "
                 'pass the result\'s attrs["end"] to simulate as end=',
@@ -150,7 +156,8 @@ class Timeline:
         if self.options.gaps is None:
             first = int(empty.argmax())
             raise self.error(
-                f"no value at {self.index[first]} ({empty.sum()} missing in all); fill with {_FILL}",
+                f"no value at {self.index[first]} ({empty.sum()} missing in all); "
+                f"fill with {_FILL}",
                 first,
                 column,
             )

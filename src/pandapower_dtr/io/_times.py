@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from .._errors import StudyWarning
 from .._types import Floats
 from ._dates import parse_stamps
-from ._header import is_date
+from ._header import is_date, is_number
 from ._names import ELAPSED_S, TIME, key, mentions, unit_in, words
 from ._numbers import column_numbers
 from ._options import Options, option
@@ -18,6 +19,10 @@ from ._table import Table
 
 ELAPSED_FROM = pd.Timestamp("2000-01-01")
 _CLOCK_CELL = re.compile(r"\s*\d{1,2}([:h]\d\d|\s*[ap]m).*", re.I)
+_SUMMARY = frozenset((
+    "total", "totals", "sum", "summe", "gesamt", "somme", "mean", "average", "avg", "mittelwert",
+    "min", "minimum", "max", "maximum", "count", "rows", "records",
+))  # fmt: skip
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 _HOUR_NAMES = ("hour", "h", "he", "hourending", "stunde", "heure", "hora")
 # One zone for each common rule of daylight saving time.
@@ -36,9 +41,9 @@ class Times:
     elapsed: bool = False
 
 
-def _share(cells: pd.Series, test: object) -> float:
+def _share(cells: pd.Series, test: Callable[[str], object]) -> float:
     sample = [str(cell) for cell in cells.iloc[:50]]
-    return sum(bool(test(cell)) for cell in sample) / len(sample)  # type: ignore[operator]
+    return sum(bool(test(cell)) for cell in sample) / len(sample)
 
 
 def time_columns(table: Table, options: Options) -> list[int]:
@@ -87,22 +92,19 @@ def _one_of_several(table: Table, found: list[int]) -> list[int]:
 
 
 def without_footer(table: Table, columns: list[int]) -> Table:
-    """The table less closing rows such as "Total", which have words in place of a time."""
+    """The table less closing rows of totals or remarks."""
     end = len(table.cells)
-    while end > max(1, len(table.cells) - 20):
-        row = table.cells.iloc[end - 1]
-        stamp, first = str(row[columns[0]]).strip(), str(row.iloc[0]).strip()
-        label = stamp or first
-        if not isinstance(row[columns[0]], str) or not re.match(r"[^\d+-]|--", label):
-            break
-        if is_date(label) or key(label) in ("na", "nan", "nat", "null"):
-            break
+    while end > max(0, len(table.cells) - 20) and _is_footer(table.cells.iloc[end - 1], columns[0]):
         end -= 1
-    return (
-        table.rows(slice(None))
-        if end == len(table.cells)
-        else table.rows(np.arange(len(table.cells)) < end)
-    )
+    return replace(table, cells=table.cells.iloc[:end]) if end else table
+
+
+def _is_footer(row: pd.Series, time_column: int) -> bool:
+    stamp = row[time_column]
+    if not isinstance(stamp, str) or is_date(stamp) or is_number(stamp):
+        return False
+    remark = not any(is_number(cell) or is_date(cell) for cell in row)
+    return remark or mentions(f"{stamp} {row.iloc[0]}", _SUMMARY)
 
 
 def clock_readings(table: Table, columns: list[int], options: Options) -> Times:
@@ -171,7 +173,8 @@ def _counted_times(table: Table, column: int, options: Options) -> Times | None:
 
 
 def _after(origin: pd.Timestamp, seconds: Floats) -> pd.DatetimeIndex:
-    return origin + pd.to_timedelta(np.rint(seconds * 1e3).astype(np.int64), unit="ms")
+    since = pd.to_timedelta(np.rint(seconds * 1e3).astype(np.int64), unit="ms")
+    return (origin + since).as_unit("ns")
 
 
 def _with_offsets(

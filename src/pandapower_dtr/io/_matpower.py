@@ -1,0 +1,105 @@
+"""MATPOWER cases, through pandapower's converter."""
+
+import re
+import struct
+import tempfile
+import zlib
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from .._errors import InputError
+from ..grid._tables import Net
+from ._source import NET_FILE, count_lines, open_text, refuse_over
+
+_COMPRESSED_ELEMENT = 15
+_TABLES = ("bus", "gen", "branch", "gencost")
+
+
+def read_matpower(file: Path, f_hz: float) -> Net:
+    from pandapower.converter.matpower import from_mpc
+
+    with tempfile.TemporaryDirectory() as folder:
+        # The converter goes by the suffix, in lower case.
+        copy = Path(folder, "case" + file.suffix.lower())
+        if copy.suffix == ".m":
+            copy.write_text(_plain_case(file), encoding="ascii", errors="replace")
+        else:
+            copy.write_bytes(_checked_mat(file))
+        return from_mpc(str(copy), f_hz=f_hz)
+
+
+def _plain_case(file: Path) -> str:
+    """The case's matrices, one row a line, which is the only layout that the converter reads."""
+    if find_spec("matpowercaseframes") is None:
+        raise InputError(
+            f"reading {file.name} needs one more package: pip install matpowercaseframes; "
+            "or save the case as .mat"
+        )
+    count_lines(file, replace(NET_FILE, bytes=NET_FILE.bytes // 5))
+    with open_text(file, None) as stream:
+        text = re.sub(r"(?m)[%#].*$", "", _without_block_comments(stream.read()))
+    # The file is never run, so a case that computes its data would come out wrong.
+    if computed := re.search(
+        r"\bmpc(\.\w+)?[ \t]*\([^=\n]{0,200}=(?!=)|^[ \t]*mpc[ \t]*=", text, re.M
+    ):
+        row = text.count("\n", 0, computed.start()) + 1
+        raise InputError(
+            f"{file.name}, row {row}: the case changes its data by MATLAB code, which is not run; "
+            "load it in MATPOWER and write it with savecase"
+        )
+    text = re.sub(r"\.\.\..*\n", " ", text)
+    base = re.search(r"mpc\.baseMVA\s*=\s*([\d.eE+]+)[ \t]*[;\n]", text)
+    parts = {
+        name: text[found.end() : text.find("]", found.end())]
+        for name in _TABLES
+        if (found := re.search(rf"mpc\.{name}\s*=\s*\[", text))
+    }
+    if not base or not parts.keys() >= {*_TABLES[:3]}:
+        raise InputError(
+            f"{file.name} is not a MATPOWER case of version 2, with numbers for mpc.baseMVA, "
+            "mpc.bus, mpc.gen and mpc.branch"
+        )
+    if re.search(r"mpc\.dcline\s*=\s*\[\s*\d", text):
+        raise InputError(f"{file.name} has DC lines, which pandapower's converter would drop")
+    lines = ["function mpc = case", "mpc.version = '2';", f"mpc.baseMVA = {base[1]};"]
+    for name, matrix in parts.items():
+        rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", matrix)]
+        try:
+            numbers = [" ".join(repr(float(cell)) for cell in row) + ";" for row in rows if row]
+        except ValueError as error:
+            raise InputError(f"{file.name}: mpc.{name} must hold plain numbers ({error})") from None
+        lines += [f"mpc.{name} = [", *numbers, "];"]
+    if names := re.search(r"mpc\.bus_name\s*=\s*\{([^{}]*)\}", text):
+        lines += ["mpc.bus_name = {", *re.findall(r"'[^'\n]*'", names[1]), "};"]
+    return "\n".join(lines) + "\n"
+
+
+def _without_block_comments(text: str) -> str:
+    depth, kept = 0, []
+    for line in text.split("\n"):
+        depth += line.strip() == "%{"
+        kept.append("" if depth else line)
+        depth -= depth > 0 and line.strip() == "%}"
+    return "\n".join(kept)
+
+
+def _checked_mat(file: Path) -> bytes:
+    """The content of a MAT file whose packed variables stay within the limit."""
+    content = file.read_bytes()
+    if content[124:128] not in (b"\0\x01IM", b"\x01\0MI"):
+        raise InputError(f"{file.name} is not a MAT file of version 5 to 7; save it with -v7")
+    tag = struct.Struct("<II" if content[126:128] == b"IM" else ">II")
+    position, unpacked = 128, 0
+    while position + tag.size <= len(content):
+        kind, size = tag.unpack_from(content, position)
+        position += tag.size
+        if kind == _COMPRESSED_ELEMENT:
+            stream = zlib.decompressobj()
+            for start in range(position, min(position + size, len(content)), 1 << 14):
+                unpacked += len(
+                    stream.decompress(content[start : min(start + (1 << 14), position + size)])
+                )
+                refuse_over(file, unpacked, NET_FILE.bytes, "bytes unpacked")
+        position += size
+    return content
