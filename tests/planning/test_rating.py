@@ -172,3 +172,17 @@ def test_region_plots(kind):
     ax = dtr.feasible_region(ONAF, ambient, Limits.iec()).plot(Figure().subplots(), kind=kind)
     assert ax.has_data()
     assert ax.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("city", "paper", "mean"),
+    [
+        ("tomsk_c", "kraft", 0.76),
+        ("grenoble_c", "kraft", 0.64),
+        ("tomsk_c", "upgraded", 0.89),
+        ("grenoble_c", "upgraded", 0.78),
+    ],
+)
+def test_mean_loading_on_compensating_days(climate, city, paper, mean):
+    region = dtr.feasible_region(ONAF.replace(paper=paper), climate[city], Limits.iec())
+    assert region.summary.loc["mean", "compensating_pu"] == pytest.approx(mean, abs=0.01)

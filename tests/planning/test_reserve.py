@@ -304,3 +304,9 @@ def test_reserve_plots():
     substation = dtr.substation_reserve(ONAF, LOAD, 20, RATED, rated_mva=[1, 2])
     bars = substation.plot(Figure().subplots()).patches
     assert min(bar.get_width() for bar in bars) == substation.added_mva
+
+
+def test_equal_units_among_unequal_ones():
+    found = dtr.substation_reserve(ONAF, series([20.0] * 3), 20, RATED, rated_mva=[10, 30, 10])
+    assert found.cases["out"].tolist() == [0, 0, 1, 1, 2, 2]
+    assert found.cases["added_mva"].tolist() == pytest.approx([20, 20, 0, 0, 20, 20], abs=1e-4)

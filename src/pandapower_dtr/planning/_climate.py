@@ -56,4 +56,5 @@ def quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
     order = np.argsort(values)
     ends, least = weights[order].cumsum(), weights.min()
     edges = np.column_stack([ends - weights[order], ends - least]).ravel()
-    return np.interp(shares * edges[-1], np.maximum.accumulate(edges), values[order].repeat(2))
+    edges = np.maximum.accumulate(edges)  # rounding must not make them fall
+    return np.asarray(np.interp(shares * edges[-1], edges, values[order].repeat(2)))

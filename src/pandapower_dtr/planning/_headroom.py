@@ -60,7 +60,7 @@ class Headroom:
         added = largest_within(search.excess, low, high, rating - highest, slope)
         # Where flow reverses, too little load is too hot as well, and the search can step over
         # a narrow safe range. Look again from the coolest point.
-        for row in np.flatnonzero(np.isnan(added) & (low <= high)):
+        for row in np.flatnonzero(np.isnan(added) & (low <= high)).tolist():
             added[row] = search.from_coolest(row, low[row], high[row])
         crossed = np.flatnonzero(low > high)
         search.limit[crossed] = self.ceilings.current_name[crossed, 0]

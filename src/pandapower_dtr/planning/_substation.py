@@ -105,31 +105,37 @@ def substation_reserve(
         f"over {MAX_LOADING_PU:g} times the {rated.sum():g} MVA installed it looks like kVA or a "
         "marker for missing data; give it in MVA",
     )
-    specs, own_limits = zip(*(units[position] for position in unit), strict=True)
+    # Equal units with equal shares are searched once.
+    twin, _ = pd.factorize(pd.Series(zip([units[i] for i in unit], pu_per_mva, strict=True)))
+    first = np.unique(twin, return_index=True)[1]
+    specs, own_limits = zip(*(units[position] for position in unit[first]), strict=True)
     headroom = Headroom(
         Parameters.of(specs),
         Ceilings.of(specs, own_limits),
-        pu_per_mva[:, None] * load,
+        pu_per_mva[first, None] * load,
         ambient_values(ambient, index),
         step_hours(index, end),
     )
-    multiplier, multiplier_limit = headroom.largest_multiplier()
-    added_pu, limit = headroom.largest_addition()
-    within = headroom.binding(headroom.loading)[1] <= 0
+    factors, factor_limits = headroom.largest_multiplier()
+    additions, addition_limits = headroom.largest_addition()
+    multiplier, multiplier_limit = factors[twin], factor_limits[twin]
+    added_pu, limit = additions[twin], addition_limits[twin]
+    within = headroom.binding(headroom.loading)[1][twin] <= 0
     multiplier = np.where(within, np.fmax(multiplier, 1), multiplier)
     added = np.where(within, np.fmax(added_pu, 0), added_pu) / pu_per_mva
-    for row in np.flatnonzero(np.isnan(multiplier)):
-        name = names[unit[row]]
-        raise too_hot_unloaded(headroom, row, index, f"unit {name}", name)
+    if np.isnan(multiplier).any():
+        case = np.isnan(multiplier).argmax()
+        name = names[unit[case]]
+        raise too_hot_unloaded(headroom, twin[case], index, f"unit {name}", name)
 
     worst = int(added.argmin())  # NaN, which means none at all, comes first
     added_mva = float(added[worst])
     if (load + added_mva < 0).any():
         # What relieves one unit's forward flow may overload another's reverse flow.
-        broken, excess = headroom.binding(pu_per_mva[:, None] * (load + added_mva))
+        broken, excess = headroom.binding(pu_per_mva[first, None] * (load + added_mva))
         if excess.max() > 1e-6:
-            worst, added_mva = int(excess.argmax()), np.nan
-            limit[worst] = broken[worst]
+            worst, added_mva = int(first[excess.argmax()]), np.nan
+            limit[worst] = broken[excess.argmax()]
     if np.isnan(added_mva):
         warn_of_swing(limit[worst], "added_mva")
     outs = [None if len(names) == 1 else names[position] for position in out]
