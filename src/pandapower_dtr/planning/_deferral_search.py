@@ -1,0 +1,199 @@
+"""Solving deferral on the stretches of a study that need it.
+
+The program holds the steps around each overload. Between two stretches stands one long idle step
+that cools the transformer and forgives what is still owed, so the program is a relaxation. If its
+solution owes nothing there and keeps the limits in a replay of the whole study, it is the optimum.
+If not, the stretches grow.
+"""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from .._errors import SolverError
+from .._types import Bools, Floats, Ints
+from ..optimise._deferral import DeferralConstraints, define_deferral_constraints
+from ..optimise._program import Program
+from ..optimise._terms import Term, add_constraint, add_variable
+from ..optimise._thermal import ThermalConstraints, define_thermal_constraints
+from ..thermal._response import Response
+from ._demand import Station
+
+# In longest time constants. After ten, a cold start is forgotten to a few thousandths of a kelvin.
+_LEAD_IN, _RUN_OUT, _IDLE = 10, 2, 20
+_MOST_PASSES = 200
+_MOST_ROUNDS = 40
+_ROUNDING = 1e-7
+# Steps outside the stretches may use this share of the life budget between them.
+_LIFE_LEFT_OUT = 0.01
+# In p.u.·h moved: so high that carrying more always comes before moving less.
+_SCALE_WORTH = 1e5
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Power deferred and served, shape (class, time), at a multiple of the demand."""
+
+    multiplier: float
+    deferred: Floats
+    served: Floats
+
+
+@dataclass(frozen=True)
+class DeferralProblem:
+    """``flexible`` is the power of each class at the unscaled demand, shape (class, time)."""
+
+    station: Station
+    delay_h: Floats
+    flexible: Floats
+    generation: Floats
+
+    def firm(self, multiplier: float) -> Schedule:
+        return Schedule(multiplier, np.zeros_like(self.flexible), np.zeros_like(self.flexible))
+
+    def loading(self, schedule: Schedule) -> Floats:
+        moved = (schedule.served - schedule.deferred).sum(axis=0)
+        loading: Floats = schedule.multiplier * self.station.demand - self.generation + moved
+        return loading
+
+    def least_energy(self, multiplier: float) -> Schedule:
+        """The schedule that moves the least energy, or InfeasibleError."""
+        schedule = self.firm(multiplier)
+        needy = self._needy(schedule, 0.0)
+        return self._search(schedule, needy, maximise=False) if needy.any() else schedule
+
+    def largest_multiplier(self, guess: float) -> float:
+        """The largest multiplier that some schedule carries, or InfeasibleError."""
+        schedule = self.firm(guess)
+        run = self.station.replay(self.loading(schedule))
+        needy = run.hot_spot_c[0] == run.hot_spot_c.max()
+        return self._search(schedule, needy | self._needy(schedule, 0.5), maximise=True).multiplier
+
+    def _needy(self, schedule: Schedule, share_of_worst: float) -> Bools:
+        """The steps over a limit by more than a share of the worst; else those that age most."""
+        station = self.station
+        run = station.replay(self.loading(schedule))
+        excess = station.excess_k(run)
+        needy: Bools = excess > share_of_worst * max(excess.max(), 0)
+        if station.overdraws_life(run) and not needy.any():
+            order = np.argsort(run.aged_h[0] / station.step_h)
+            needy[order[run.aged_h[0, order].cumsum() > _LIFE_LEFT_OUT * station.life_budget_h]] = 1
+        return needy
+
+    def _search(self, schedule: Schedule, needy: Bools, *, maximise: bool) -> Schedule:
+        run_out_h = self.delay_h.max(initial=0) + _RUN_OUT * self.station.memory_h
+        for _ in range(_MOST_ROUNDS):
+            rows = self._stretches(needy, run_out_h)
+            schedule, forgiven = self._solve(rows, schedule.multiplier, maximise=maximise)
+            # Most overloads of a multiplier that is still too high will vanish with it.
+            still_needy = self._needy(schedule, 0.5 if maximise else 0.0)
+            if not (forgiven or still_needy.any()):
+                return schedule
+            if forgiven or not (still_needy & ~needy).any():
+                run_out_h *= 2
+            needy = needy | still_needy
+        raise SolverError("the search for a deferral schedule did not settle")
+
+    def _stretches(self, needy: Bools, run_out_h: float) -> Ints:
+        """The rows around the needy ones, with −1 for each run of rows left out."""
+        station = self.station
+        ends = station.step_h.cumsum()
+        starts = ends - station.step_h
+        lead_in_h = self.delay_h.max(initial=0) + _LEAD_IN * station.memory_h
+        first = np.searchsorted(ends, starts[needy] - lead_in_h)
+        beyond = np.searchsorted(starts, ends[needy] + run_out_h, side="right")
+        opened, closed = (np.bincount(edge, minlength=len(ends) + 1) for edge in (first, beyond))
+        inside = (opened - closed).cumsum()[:-1] > 0
+        rows = np.where(inside, np.arange(len(ends)), -1)
+        return rows[inside | np.append(True, inside[:-1])]
+
+    def _solve(self, rows: Ints, multiplier: float, *, maximise: bool) -> tuple[Schedule, bool]:
+        """The optimum on these rows, and whether it left a debt to an idle step.
+
+        The program maximises a scale. For a given multiplier, that is a scale of up to 1 on demand
+        and generation alike: the solver then never has to prove a program infeasible, at which it
+        can fail, and falling short of 1 shows how close the best schedule comes.
+        """
+        station, real = self.station, rows >= 0
+        demand, generation = station.demand[rows] * real, self.generation[rows] * real
+        firm = multiplier * demand - generation
+        scaled, fixed = (demand, -generation) if maximise else (firm, np.zeros(len(rows)))
+        flexible = self.flexible[:, rows] * real * (1.0 if maximise else multiplier)
+        # An idle step is long for the oil, but an ordinary next step for the queues.
+        queue_step_h = station.step_h[np.maximum.accumulate(rows).clip(0)]
+        step_h = np.where(real, queue_step_h, _IDLE * station.memory_h)
+        ambient = np.where(real, station.ambient[rows], station.ambient.min())
+        start = station.start if real[0] else None
+
+        program = Program(self._model(real, scaled, fixed, flexible, step_h, queue_step_h))
+        thermal = ThermalConstraints(program, [station.spec], [station.limits], step_h)
+        queues = DeferralConstraints(program, queue_step_h)
+        queues.load(np.where(flexible > 0, np.inf, 0.0), 1.0)
+        program.upper[queues.owed_columns[:, ~real]] = 0.0
+        program.upper[thermal.loading_columns] = station.highest_loading
+        scale_column = program.columns("scale")[0]
+        program.cost[scale_column] = -_SCALE_WORTH
+        program.upper[scale_column] = np.inf if maximise else 1.0
+        budget_h = np.full((1, len(rows)), np.inf)
+        if np.isfinite(station.life_budget_h):
+            inside = Response(station.parameters, firm[None], ambient, step_h, start).aged_h.sum()
+            whole = station.replay(self.loading(self.firm(multiplier))).aged_h.sum()
+            # Until the search reaches them, the steps left out must not use the budget up.
+            left_out = min(whole - inside, _LIFE_LEFT_OUT * station.life_budget_h)
+            budget_h[0, -1] = station.life_budget_h - left_out
+        thermal.load(ambient, start, budget_h)
+
+        for passes in range(1, _MOST_PASSES):
+            solution = program.solve()
+            if solution is None:
+                run = station.replay(self.loading(self.firm(multiplier)))
+                raise station.infeasible(run, "deferral", "no multiple of the demand would do")
+            scale = float(solution.values[scale_column])
+            deferred = solution.values[queues.deferred_columns].clip(0)
+            served = solution.values[queues.served_columns].clip(0)
+            loading = scale * scaled + fixed + (served - deferred).sum(axis=0) * real
+            if passes % 4 == 0:
+                program.drop_slack_cuts()
+            if not thermal.refine(solution.values, np.abs(loading)[None]):
+                break
+        else:
+            raise SolverError(f"deferral still broke a limit after {_MOST_PASSES} corrections")
+
+        schedule = self.firm(scale if maximise else multiplier)
+        stretch = 1.0 if maximise else 1 / max(scale, _ROUNDING)
+        schedule.deferred[:, rows[real]] = stretch * deferred[:, real]
+        schedule.served[:, rows[real]] = stretch * served[:, real]
+        if stretch > 1 + _ROUNDING:
+            run = station.replay(self.loading(schedule))
+            raise station.infeasible(run, "deferral", "largest_multiplier gives what it can carry")
+        return schedule, bool((served[:, ~real] > _ROUNDING).any())
+
+    def _model(
+        self,
+        real: Bools,
+        scaled: Floats,
+        fixed: Floats,
+        flexible: Floats,
+        step_h: Floats,
+        queue_step_h: Floats,
+    ) -> linopy.Model:
+        """loading ≥ |scale·scaled + fixed + served − deferred|, and deferred ≤ scale·flexible."""
+        model = linopy.Model()
+        time = pd.RangeIndex(len(real), name="time")
+        classes = pd.RangeIndex(len(self.delay_h), name="appliance_class")
+        unit = pd.RangeIndex(1, name="unit")
+        loading = define_thermal_constraints(model, self.station.parameters, unit, time, step_h)
+        deferred, served = define_deferral_constraints(
+            model, classes, time, queue_step_h, self.delay_h
+        )
+        scale = add_variable(model, "scale", [unit], lower=0)
+        offer: list[Term] = [(1.0, deferred), (-flexible, scale)]
+        add_constraint(model, "deferral_offer", [classes, time], offer, "<=")
+        flow = [(scaled, scale), *((1.0 * real, labels) for labels in served)]
+        flow += [(-1.0 * real, labels) for labels in deferred]
+        for name, sign in (("forward_flow", 1), ("reverse_flow", -1)):
+            terms = [(sign * coefficient, labels) for coefficient, labels in flow]
+            add_constraint(model, name, [time], [*terms, (-1, loading[0])], "<=", -sign * fixed)
+        return model
