@@ -1,6 +1,6 @@
 """Results as CSV files or an Excel workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -33,6 +33,18 @@ def named_results(results: Results) -> dict[str, DispatchResult]:
     return dict(results)
 
 
+def same_period(results: Iterable[DispatchResult]) -> bool:
+    periods = {(each.steps.index[0], round(each.steps["step_h"].sum(), 6)) for each in results}
+    return len(periods) == 1
+
+
+def totals_table(named: Mapping[str, DispatchResult]) -> pd.DataFrame:
+    """``comparison_table``, with a saving only where there are equal periods to compare."""
+    table = comparison_table(named).rename_axis("quantity")
+    compared = len(named) > 1 and same_period(named.values())
+    return table if compared else table.drop("saving_percent")
+
+
 def export_result(results: Results, path: FilePath) -> Path:
     """Write a result, or a comparison's dict of them, for use in a spreadsheet.
 
@@ -42,9 +54,7 @@ def export_result(results: Results, path: FilePath) -> Path:
     """
     named, target = named_results(results), Path(path)
     several = not isinstance(results, DispatchResult)
-    summary = comparison_table(named).rename_axis("quantity")
-    if not several:
-        summary = summary.drop("saving_percent")
+    summary = totals_table(named)
     owners = safe_names(map(str, named), _FILE_NAME_CHARACTERS) if several else [""]
     tables = {("", "comparison" if several else "summary"): summary}
     for owner, result in zip(owners, named.values(), strict=True):

@@ -1,0 +1,5 @@
+"""The ``pandapower-dtr`` command. Nothing heavy is imported until a command runs."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,106 @@
+"""A command's answer as text or JSON, and its messages."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+Answer: TypeAlias = dict[str, Any]
+"""Figures by name. A dict of dicts is shown as a table with a column for each of its keys, and a
+list of dicts as one with a row for each item."""
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+# Advice that the library words for Python.
+_COMMAND_WORDS = {
+    "ac=True": "--ac",
+    "see result.violations": "the report lists them",
+    "see .failed": "--out and --report list them",
+    "{'load.p_mw': path}": "--profiles load.p_mw=FILE",
+    "call add_thermal_model": "give --transformers or --preset",
+}
+
+
+class Stopped(Exception):
+    """A command failed, and yet has a part of its answer."""
+
+    def __init__(self, message: str, cause: Exception, answer: Answer) -> None:
+        super().__init__(message)
+        self.cause, self.answer = cause, answer
+
+
+def in_command_words(message: str) -> str:
+    for python, command in _COMMAND_WORDS.items():
+        message = message.replace(python, command)
+    return message
+
+
+def tell(message: str, shown: bool = True) -> None:
+    """One line on stderr. Names from files must not steer the terminal."""
+    if shown:
+        print(_CONTROL.sub(" ", message), file=sys.stderr, flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "isoformat"):
+        return None if value != value else value.isoformat()
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def as_json(answer: Answer) -> str:
+    """Strict JSON in ASCII; a figure that is missing or infinite is null."""
+    return json.dumps(_plain(answer), indent=2, allow_nan=False)
+
+
+def as_text(answer: Answer) -> str:
+    plain = _plain(answer)
+    figures = [[k, _cell(v)] for k, v in plain.items() if not isinstance(v, dict | list)]
+    width = max((len(name) for name, _ in figures), default=0)
+    blocks = ["\n".join(f"{name:{width}}  {text}" for name, text in figures)]
+    for name, value in plain.items():
+        if value and isinstance(value, dict | list):
+            blocks.append("\n".join(_block(name, value)))
+    return "\n\n".join(filter(None, blocks))
+
+
+def _block(name: str, value: Any) -> Iterator[str]:
+    items = list(value.values()) if isinstance(value, dict) else value
+    if not isinstance(items[0], dict):
+        yield f"{name}:"
+        if isinstance(value, list):
+            yield from (f"  {_cell(item)}" for item in items)
+        else:
+            yield from _aligned([[f"  {key}", item] for key, item in value.items()])
+        return
+    fields = list(dict.fromkeys(field for item in items for field in item))
+    if isinstance(value, dict):
+        rows = [[field, *(item.get(field) for item in items)] for field in fields]
+        yield from _aligned([[name, *value], *rows])
+    else:
+        yield f"{name}:"
+        yield from _aligned([fields, *([item.get(field) for field in fields] for item in items)])
+
+
+def _aligned(rows: list[list[Any]]) -> Iterator[str]:
+    columns = []
+    for column in zip(*rows, strict=True):
+        cells = [_cell(value) for value in column]
+        pad = str.ljust if all(isinstance(value, str) for value in column) else str.rjust
+        columns.append([pad(cell, max(map(len, cells))) for cell in cells])
+    return ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{round(value, 9) + 0.0:.5g}"
+    return "-" if value is None else _CONTROL.sub(" ", str(value))

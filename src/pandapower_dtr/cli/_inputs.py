@@ -1,0 +1,98 @@
+"""From options to the library's arguments."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from .._errors import InputError
+from ..io._options import for_second_file
+from ..io._read import ambient_series, read_timeline
+from ..io._timeline import Timeline
+from ..thermal._limits import Limits
+from ..thermal._spec import ThermalSpec
+from . import _groups as shared
+from ._option import Option, as_number
+from ._study_file import suggestion
+
+Given: TypeAlias = dict[str, Any]
+"""The options that the user gave, so that the library's defaults hold for the rest."""
+
+
+def pick(given: Given, *names: str | Option) -> Given:
+    wanted = [name if isinstance(name, str) else name.name for name in names]
+    return {name: given[name] for name in wanted if name in given}
+
+
+def reader_options(given: Given, prefix: str = "") -> Given:
+    options = {o.name: given[prefix + o.name] for o in shared.READER if prefix + o.name in given}
+    if options.get("delimiter", "").lower() in ("tab", "\\t"):
+        options["delimiter"] = "\t"
+    if "missing" in options:
+        options["missing"] = [t if as_number(t) is None else float(t) for t in options["missing"]]
+    return {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in options.items()}
+
+
+@contextmanager
+def naming_flags_of(prefix: str, options: Iterable[Option]) -> Iterator[None]:
+    """Make a message about a second file name the flags that reach that file."""
+    names = "|".join(o.name.removeprefix(f"{prefix}_") for o in options if o.help is None)
+    try:
+        yield
+    except InputError as error:
+        named = re.sub(rf"\b({names})(=[^()]*\(--)", rf"{prefix}_\1\2{prefix}-", str(error))
+        raise InputError(named) from error
+
+
+@contextmanager
+def weather_file(given: Given) -> Iterator[Timeline]:
+    options = for_second_file(reader_options(given)) | reader_options(given, "ambient_")
+    with naming_flags_of("ambient", shared.AMBIENT):
+        yield read_timeline(given["ambient"], options)
+
+
+def ambient_of(given: Given) -> float | pd.Series | None:
+    if not isinstance(given.get("ambient"), Path):
+        if "ambient" in given and "ambient_unit" in given:
+            raise InputError("--ambient-unit is for a file's column; give the number in °C")
+        return given.get("ambient")
+    with weather_file(given) as line:
+        column, unit = given.get("ambient_column"), given.get("ambient_unit")
+        return ambient_series(line, column, unit, "ambient_column")
+
+
+def optional_spec(given: Given) -> ThermalSpec | None:
+    return spec_of(given) if pick(given, *shared.SPEC) else None
+
+
+def spec_of(given: Given) -> ThermalSpec:
+    if "preset" not in given:
+        presets = ", ".join(shared.SPEC[0].words)
+        raise InputError(f'name the kind of transformer with preset="..." (--preset): {presets}')
+    numeric = [f.name for f in fields(ThermalSpec) if f.name not in ("paper", "standard")]
+    changes = dict(given.get("spec", ()))
+    for name in changes.keys() - numeric:
+        raise InputError(
+            f"--spec has no field {name}{suggestion(name, numeric)}; it has {', '.join(numeric)}"
+        )
+    return ThermalSpec.preset(given["preset"], **changes, **pick(given, "paper", "standard"))
+
+
+def own_limits(given: Given) -> dict[str, float]:
+    return {k.removeprefix("limit_"): v for k, v in pick(given, *shared.OWN_LIMITS).items()}
+
+
+def optional_limits(given: Given) -> Limits | None:
+    return Limits(**own) if (own := own_limits(given)) else None
+
+
+def limits_of(given: Given) -> Limits:
+    if "limits" not in given and (own := optional_limits(given)):
+        return own
+    by_preset = "small" if given["preset"] == "distribution" else "medium"
+    size = given["rated_kva"] / 1000 if "rated_kva" in given else by_preset
+    return replace(Limits.iec(given.get("limits", "normal_cyclic"), size), **own_limits(given))

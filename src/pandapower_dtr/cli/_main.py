@@ -1,0 +1,102 @@
+"""Running a command: what goes to which stream, and the exit code."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib import import_module
+from typing import Any
+
+from .._errors import InfeasibleError, InputError, SolverError, StudyWarning
+from ._console import Answer, Stopped, as_json, as_text, in_command_words, tell
+from ._parser import build_parser, parse
+from ._paths import check_outputs
+
+WRONG_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, by default that of this process, and return its exit code."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")  # not every console can show every name
+    try:
+        if not arguments:
+            build_parser().print_help(sys.stderr)
+            return WRONG_INPUT
+        answer, code = _answer(arguments)
+        if "--json" in arguments:
+            print(as_json(answer), flush=True)
+        elif text := as_text({k: v for k, v in answer.items() if k not in ("warnings", "error")}):
+            print(text, flush=True)
+        if "error" in answer:
+            tell(f"error: {answer['error']}")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python would otherwise complain as it flushes the stream on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    return code
+
+
+def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
+    given: dict[str, Any] = {}
+    doubts: list[str] = []
+    try:
+        command, given = parse(arguments)
+        check_outputs(command, given)
+        module, function = command.function.split(".")
+        with _plain_warnings(doubts), _printing_to_stderr():
+            answer = getattr(import_module(f"{__package__}.{module}"), function)(given)
+        return {**answer, "warnings": doubts}, 0
+    except Stopped as stop:
+        answer, message, code = stop.answer, str(stop), _code(stop.cause)
+    except (InputError, SolverError) as error:
+        answer, message, code = {}, str(error), _code(error)
+    except MemoryError:
+        answer, message, code = {}, "out of memory; take a shorter period", SOLVER_FAILED
+    except KeyboardInterrupt:
+        resume = "; the same command resumes from its checkpoint" * ("checkpoint" in given)
+        answer, message, code = {}, f"interrupted{resume}", INTERRUPTED
+    return {**answer, "warnings": doubts, "error": in_command_words(message)}, code
+
+
+def _code(error: Exception) -> int:
+    if isinstance(error, InfeasibleError):
+        return INFEASIBLE
+    return SOLVER_FAILED if isinstance(error, SolverError) else WRONG_INPUT
+
+
+@contextmanager
+def _plain_warnings(doubts: list[str]) -> Iterator[None]:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := in_command_words(str(message))) not in doubts:
+            doubts.append(text)
+            tell(f"warning: {text}")
+
+    with warnings.catch_warnings():
+        for meant_for_programmers in (DeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", meant_for_programmers)
+        warnings.simplefilter("always", StudyWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keep stdout for the answer, whatever a library or a solver's compiled code prints."""
+    sys.stdout.flush()
+    original = None
+    with suppress(OSError):
+        original = os.dup(1)
+        os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if original is not None:
+            os.dup2(original, 1)
+            os.close(original)

@@ -1,0 +1,198 @@
+"""The commands on a network."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pandapower_dtr as dtr
+
+from .._errors import InfeasibleError, InputError, SolverError, check_number
+from ..grid._tables import Net
+from ..io._elements import match_elements
+from ..io._export import Results, named_results, totals_table
+from ..io._names import TEMPERATURE_UNITS, split_unit
+from ..io._quantities import check_unit, temperature_c
+from ..io._read import ambient_on
+from ..optimise._transformers import STRATEGIES
+from . import _groups as shared
+from ._console import Answer, Stopped, tell
+from ._inputs import (
+    Given,
+    ambient_of,
+    naming_flags_of,
+    optional_limits,
+    optional_spec,
+    pick,
+    reader_options,
+    weather_file,
+)
+
+
+def dispatch(given: Given) -> Answer:
+    study = _study(given)
+    try:
+        result = dtr.dispatch(**study, **pick(given, "strategy"))
+    except (InfeasibleError, SolverError) as error:
+        if not isinstance(error.partial, dtr.DispatchResult):
+            raise
+        answer = describe(error.partial, write_files(error.partial, given))
+        raise Stopped(f"{error}{_where_saved(answer)}", error, answer) from error
+    return describe(result, write_files(result, given))
+
+
+def compare(given: Given) -> Answer:
+    """A strategy that fails does not stop the others: often only the static one is infeasible."""
+    study, results, failures = _study(given), {}, {}
+    for name in dict.fromkeys(given.get("strategy", STRATEGIES)):
+        try:
+            results.update(dtr.compare(**study, strategies=[name]))
+        except (InfeasibleError, SolverError) as error:
+            failures[name] = error
+            if isinstance(error.partial, dtr.DispatchResult):
+                results[name] = error.partial
+    answer = describe(results, write_files(results, given)) if results else {}
+    if failures:
+        message = "; ".join(f"{name}: {error}" for name, error in failures.items())
+        raise Stopped(message + _where_saved(answer), next(iter(failures.values())), answer)
+    return answer
+
+
+def report(given: Given) -> Answer:
+    results = dtr.load_result(given["result"])
+    beside = given["result"].with_name(f"{given['result'].name.removesuffix('.zip')}.html")
+    targets = pick(given, "export", "title", "progress") | {"report": given.get("out", beside)}
+    return describe(results, write_files(results, targets))
+
+
+def _where_saved(answer: Answer) -> str:
+    if not answer:
+        return ""
+    if not answer["files"]:
+        return " (--out would save the finished windows)"
+    return f" (the finished windows are in {', '.join(map(str, answer['files'].values()))})"
+
+
+def write_files(results: Results, given: Given) -> dict[str, Path]:
+    """The result goes first, since the others can be made from it."""
+    files = {}
+    if "out" in given:
+        files["result"] = dtr.save_result(results, given["out"])
+    if "report" in given:
+        files["report"] = dtr.write_report(results, given["report"], **pick(given, "title"))
+    if "export" in given:
+        tell(f"Exporting to {given['export']}", given["progress"])
+        files["export"] = dtr.export_result(results, given["export"])
+    return files
+
+
+def describe(results: Results, files: dict[str, Path]) -> Answer:
+    named = named_results(results)
+    totals = totals_table(named).to_dict()
+    for name, result in named.items():
+        totals[name] |= {
+            "hours": result.steps["step_h"].sum(),
+            "limits_exceeded": len(result.violations),
+            "complete": result.complete,
+        }
+    notes = list(dict.fromkeys(note for result in named.values() for note in result.notes))
+    if isinstance(results, dtr.DispatchResult):
+        ((name, own),) = totals.items()
+        return {"strategy": name, **own, "notes": notes, "files": files}
+    return {"results": totals, "notes": notes, "files": files}
+
+
+def _study(given: Given) -> dict[str, Any]:
+    """The arguments of ``dispatch``, but for the strategy."""
+    outages = [_outage(text) for text in given.get("outage", ())]
+    tell(f"Reading {given['net']}", given["progress"])
+    with naming_flags_of("transformers", shared.NETWORK):
+        net = dtr.read_net(
+            given["net"],
+            given.get("transformers"),
+            preset=optional_spec(given),
+            limits=optional_limits(given),
+            **pick(given, "match_by", "f_hz"),
+            **pick(given, "decimal") | reader_options(given, "transformers_"),
+        )
+    profiles = _profiles(net, given)
+    per_transformer = given.get("ambient_per_transformer")
+    ambient = _ambient_per_transformer(net, given) if per_transformer else ambient_of(given)
+    timed = [*profiles.values(), *([] if np.ndim(ambient) == 0 else [ambient])]
+    end = None
+    if timed:
+        index, end = _period(timed[0].index, given)
+        profiles = {key: frame.loc[index] for key, frame in profiles.items()}
+        ambient = _on_steps(ambient, index)
+    elif pick(given, "start", "days"):
+        raise InputError("--start and --days need --profiles or a weather file to choose from")
+    options = pick(given, *(o for o in shared.SOLVING if o.name != "outage"), "progress")
+    inputs = {"net": net, "profiles": profiles, "ambient": ambient}
+    return {**inputs, "outages": outages, "end": end, **options}
+
+
+def _profiles(net: Net, given: Given) -> dict[tuple[str, str], pd.DataFrame]:
+    sources = given.get("profiles", [])
+    if not sources:
+        return {}
+    # Among several files, one without NAME= goes by its own name, such as load.p_mw.csv.
+    files = {name or ".".join(path.name.split(".")[:2]): path for name, path in sources}
+    if len(files) < len(sources):
+        raise InputError("--profiles names the same profile twice")
+    whole = len(sources) == 1 and sources[0][0] is None
+    return dtr.read_profiles(
+        net, sources[0][1] if whole else files, **pick(given, "match_by"), **reader_options(given)
+    )
+
+
+def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
+    if not isinstance(given.get("ambient"), Path):
+        raise InputError("--ambient-per-transformer needs a weather file as --ambient")
+    unit = check_unit("ambient_unit", given.get("ambient_unit"), TEMPERATURE_UNITS)
+    with weather_file(given) as line:
+        titles = {c: line.table.header[c] for c in line.data_columns if line.table.header[c]}
+        labels = [split_unit(title, TEMPERATURE_UNITS)[0] for title in titles.values()]
+        places = [f"{line.table.name}, column {title!r}" for title in titles.values()]
+        indices = match_elements(net.trafo, "trafo", labels, given.get("match_by"), places)
+        values = [temperature_c(line, column, unit) for column in titles]
+    return pd.DataFrame(dict(zip(indices, values, strict=True)), line.index)
+
+
+def _period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
+    """The rows that --start and --days choose, and when the last ends if others follow it."""
+    held = f"the rows run from {index[0]} to {index[-1]}"
+    try:
+        start = pd.Timestamp.fromisoformat(given["start"]) if "start" in given else index[0]
+        start = start if start.tz else start.tz_localize(index.tz)
+        inside = index[0] <= start <= index[-1]
+    except Exception as error:  # time zone libraries have their own exception classes
+        raise InputError(f"--start {given['start']} is no time like 2025-07-01; {held}") from error
+    if not inside:
+        raise InputError(f"--start {given['start']} is outside the data: {held}")
+    rows = index[index >= start]
+    if "days" not in given:
+        return rows, None
+    days = check_number("--days", given["days"], above=0)
+    count = int(((rows - rows[0]) / pd.Timedelta(days=1) < days).sum())
+    return rows[:count], rows[count] if count < len(rows) else None
+
+
+def _on_steps(ambient: Any, index: pd.DatetimeIndex) -> Any:
+    if isinstance(ambient, pd.DataFrame):
+        return ambient.apply(_on_steps, args=(index,))
+    if isinstance(ambient, pd.Series):
+        return pd.Series(ambient_on(index, ambient, None, None, {}), index)
+    return ambient
+
+
+def _outage(text: str) -> "dtr.Outage":
+    table, *rest = (part.strip() for part in text.split(","))
+    if not 1 <= len(rest) <= 3 or not rest[0].isdecimal():
+        raise InputError(f"--outage takes TABLE,INDEX[,START[,END]], not {text!r}")
+    for time in filter(None, rest[1:]):
+        try:
+            pd.Timestamp.fromisoformat(time)
+        except ValueError:
+            raise InputError(f"--outage: write {time} like 2025-07-01 18:00") from None
+    return dtr.Outage(table, int(rest[0]), *(time or None for time in rest[1:]))

@@ -1,0 +1,124 @@
+"""An option, described once for the command line and for study files."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from .._errors import InputError, check_choice
+
+Kind: TypeAlias = Literal[
+    "text", "number", "whole", "switch", "input", "output", "ambient", "profiles", "numbers"
+]
+_METAVARS = {
+    "number": "X",
+    "whole": "N",
+    "input": "FILE",
+    "output": "PATH",
+    "ambient": "FILE_OR_C",
+    "profiles": "[NAME=]PATH",
+    "numbers": "FIELD=X",
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """``name`` is the library's keyword and the study file's key; ``help`` None hides the flag.
+
+    Attributes:
+        words: For text, all that it may be; for a number, what it may be instead.
+        many: It may be given several times, and gives a list.
+    """
+
+    name: str
+    help: str | None
+    kind: Kind = "text"
+    words: tuple[str, ...] = ()
+    many: bool = False
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def metavar(self) -> str:
+        return _METAVARS.get(self.kind, self.name.rpartition("_")[2].upper())
+
+    def value(self, given: object, shown_as: str, folder: Path) -> Any:
+        """What was typed or written, checked. Paths are taken from ``folder``."""
+        if not self.many:
+            return self._single(given, shown_as, folder)
+        items = given if isinstance(given, list) else [given]
+        if not items:
+            raise InputError(f"{shown_as} is an empty list; give a value, or leave it out")
+        return [self._single(item, shown_as, folder) for item in items]
+
+    def _single(self, given: object, shown_as: str, folder: Path) -> Any:
+        if self.kind == "switch":
+            if not isinstance(given, bool):
+                raise InputError(f"{shown_as} must be true or false, not {given!r}")
+            return given
+        if isinstance(given, bool | list | dict):
+            raise InputError(f"{shown_as} takes a single number or text, not {given!r}")
+        text = str(given)
+        if self.kind == "text":
+            spelled = text.replace("+", "_plus").replace("-", "_")
+            return check_choice(shown_as, spelled, self.words) if self.words else text
+        if self.kind in ("number", "whole"):
+            return self._number(text, shown_as)
+        if self.kind == "ambient" and (number := as_number(text)) is not None:
+            return number
+        if self.kind == "numbers":
+            name, equals, value = text.partition("=")
+            if not equals:
+                raise InputError(f"{shown_as} takes FIELD=NUMBER, not {text!r}")
+            return name.strip(), self._number(value, f"{shown_as} {name}")
+        if self.kind == "profiles":
+            name, equals, path = text.partition("=")
+            if equals and not os.path.exists(_path(text, shown_as, folder)):  # noqa: PTH110
+                return name, _path(path, shown_as, folder)
+            return None, _path(text, shown_as, folder)
+        return _path(text, shown_as, folder)
+
+    def _number(self, text: str, shown_as: str) -> float | str | None:
+        if (word := text.strip().lower()) in self.words:
+            return None if word == "none" else word
+        number = as_number(text)
+        if number is None or (self.kind == "whole" and number != int(number)):
+            wanted = ["a whole number" if self.kind == "whole" else "a number", *self.words]
+            raise InputError(f"{shown_as} must be {' or '.join(wanted)}, not {text!r}")
+        return int(number) if self.kind == "whole" else number
+
+
+def as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _path(text: str, shown_as: str, folder: Path) -> Path:
+    if not text.strip() or min(text) < " ":
+        raise InputError(
+            f"{shown_as} must be a path, not {text!r}; in a study file write / for \\, or put the "
+            "path in single quotes"
+        )
+    return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises for an unknown user)
+
+
+@dataclass(frozen=True)
+class Command:
+    """``function`` is "module.name" in this folder; it takes the options that were given."""
+
+    function: str
+    summary: str
+    examples: tuple[str, ...]
+    arguments: tuple[Option, ...]
+    groups: dict[str, tuple[Option, ...]]
+
+    @property
+    def options(self) -> dict[str, Option]:
+        every = [*self.arguments, *(option for group in self.groups.values() for option in group)]
+        return {option.name: option for option in every}

@@ -1,0 +1,121 @@
+"""The command line's grammar and help."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._errors import InputError
+from ._commands import COMMANDS
+from ._option import Command, Option
+from ._study_file import read_study, suggestion
+
+PROGRAM = "pandapower-dtr"
+_RUN = Command(
+    "",
+    "Run a study that is written down in a TOML file.",
+    ("study.toml", "study.toml --json"),
+    (Option("study", 'a file with command = "..." and that command\'s options as keys', "input"),),
+    {},
+)
+_EXIT_CODES = "exit codes: 0 done, 2 wrong input, 3 infeasible, 4 solver failure, 130 interrupted"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print(PROGRAM, version(PROGRAM))
+        parser.exit()
+
+
+def _examples(lines: Sequence[str]) -> str:
+    return "examples:\n" + "\n".join(f"  {PROGRAM} {line}".rstrip() for line in lines)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    first = ["demo", f"simulate {COMMANDS['simulate'].examples[0]}", "dispatch --help"]
+    parser = _Parser(
+        PROGRAM,
+        description="Dynamic and lifetime-aware transformer ratings, from your own files.",
+        epilog=f"{_examples(first)}\n\n{_EXIT_CODES}",
+        **style,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    for name, command in {**COMMANDS, "run": _RUN}.items():
+        examples = _examples([f"{name} {line}" for line in command.examples])
+        arguments = [argument.name.upper() for argument in command.arguments]
+        own = commands.add_parser(
+            name,
+            help=command.summary,
+            usage=" ".join([PROGRAM, name, *arguments, "[options]"]),
+            description=f"{command.summary}\n\n{examples}",
+            **style,
+        )
+        for argument, shown in zip(command.arguments, arguments, strict=True):
+            own.add_argument(argument.name, metavar=shown, help=argument.help)
+        own.add_argument("--json", action="store_true", help="print one JSON object")
+        own.add_argument("--quiet", action="store_true", help="show no progress")
+        for title, options in command.groups.items():
+            group = own.add_argument_group(title)
+            for option in options:
+                group.add_argument(option.flag, **_described(option))
+    return parser
+
+
+def _described(option: Option) -> dict[str, Any]:
+    if option.kind == "switch":
+        return {"action": argparse.BooleanOptionalAction, "help": option.help}
+    choices = f" ({', '.join(option.words)})" if option.kind == "text" and option.words else ""
+    text = f"{option.help}{choices}{'; may be repeated' * option.many}"
+    return {
+        "action": "append" if option.many else "store",
+        "metavar": option.metavar,
+        "help": text if option.help else argparse.SUPPRESS,
+    }
+
+
+def parse(arguments: Sequence[str]) -> tuple[Command, dict[str, Any]]:
+    """The command to run, and the options that were given for it."""
+    parser = build_parser()
+    parsed, unknown = parser.parse_known_args(_with_negatives_attached(arguments))
+    if parsed.command is None:
+        parser.error(f"unknown option {unknown[0]}" if unknown else "name a command, such as demo")
+    command = COMMANDS.get(parsed.command, _RUN)
+    if unknown:
+        flags = ["--json", "--quiet", *(option.flag for option in command.options.values())]
+        raise InputError(
+            f"{parsed.command} does not take {unknown[0]}{suggestion(unknown[0], flags)}; "
+            f"see {PROGRAM} {parsed.command} --help"
+        )
+    given = {
+        name: option.value(typed, name if option in command.arguments else option.flag, Path())
+        for name, option in command.options.items()
+        if (typed := getattr(parsed, name)) is not None
+    }
+    if command is _RUN:
+        command, given = read_study(given["study"])
+    return command, given | {"progress": not parsed.quiet}
+
+
+def _with_negatives_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -05:00 or -1e9 for a flag, unless = attaches it."""
+    valued = {o.flag for c in COMMANDS.values() for o in c.options.values() if o.kind != "switch"}
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in valued and re.match(r"-\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
