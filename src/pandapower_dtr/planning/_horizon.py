@@ -1,0 +1,125 @@
+"""One transformer with its limits over a span of time: what a schedule is replayed against."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InfeasibleError, SolverError
+from .._series import ambient_values, step_hours
+from .._types import Floats
+from ..thermal._limits import Limits, or_infinite
+from ..thermal._parameters import Parameters
+from ..thermal._response import Response
+from ..thermal._spec import ThermalSpec
+from ..thermal._state import ThermalState, require_state, start_lags
+from ._ceilings import AGEING, Ceilings, critical_step, require_bounded
+
+# How near a limit counts as on it, in the kelvin of Ceilings.excess_k and by its order of limits.
+# A replay further above is refused. 0.005 K is less than 0.1 % of life.
+_ON_LIMIT_K = np.array([0.005, 0.05, 0.05, 0.005])
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Checked inputs; loadings, ``ambient_c`` and ``step_h`` have shape (time,)."""
+
+    spec: ThermalSpec
+    limits: Limits
+    index: pd.DatetimeIndex
+    ambient_c: Floats
+    step_h: Floats
+    parameters: Parameters
+    ceilings: Ceilings
+    start: Floats
+
+    @classmethod
+    def of(
+        cls,
+        user: str,
+        spec: ThermalSpec,
+        index: pd.DatetimeIndex,
+        ambient: float | pd.Series,
+        limits: Limits,
+        state: ThermalState | None,
+        end: object,
+    ) -> Self:
+        spec, limits = require_bounded(spec, limits, user)
+        parameters, air = Parameters.of([spec]), ambient_values(ambient, index)
+        start = start_lags(parameters, [require_state(state)], air)
+        ceilings = Ceilings.of([spec], [limits])
+        horizon = cls(spec, limits, index, air, step_hours(index, end), parameters, ceilings, start)
+        horizon._require_room()
+        return horizon
+
+    def _require_room(self) -> None:
+        idle = self.replay(np.zeros(len(self.index)))
+        excess = self.ceilings.excess_k(idle, self.step_h)[:, 0]
+        # A given state may come from a schedule that ended on a limit.
+        allowed = 0.0 if self.starts_steady else _ON_LIMIT_K
+        if (excess > allowed).any():
+            limit = self.ceilings.names((excess - allowed).argmax(keepdims=True))[0]
+            time = self.index[critical_step(idle, 0, limit)]
+            raise InfeasibleError(
+                f"even without load the transformer breaks the limit {limit} = "
+                f"{getattr(self.limits, limit):g}, most of all at {time}",
+                column=limit,
+                time=time,
+            )
+
+    @property
+    def starts_steady(self) -> bool:
+        return bool(np.isnan(self.start).any())
+
+    @property
+    def highest_pu(self) -> float:
+        return float(self.ceilings.current_pu.item())
+
+    @property
+    def cool_pu(self) -> float:
+        """A moderate loading, from which an optimiser can start."""
+        return 0.7 * min(self.highest_pu, 1.0)
+
+    @property
+    def life_budget_h(self) -> float:
+        return or_infinite(self.limits.ageing_rate) * float(self.step_h.sum())
+
+    def replay(self, loading: Floats) -> Response:
+        return Response(self.parameters, loading[None], self.ambient_c, self.step_h, self.start)
+
+    def excess_k(self, loading: Floats) -> float:
+        """Positive if the loading breaks a limit."""
+        return float(self.ceilings.excess_k(self.replay(loading), self.step_h).max())
+
+    def report(self, loading: Floats) -> tuple[pd.DataFrame, str | None]:
+        """Replay a schedule; return its table and the limit that binds, or refuse it.
+
+        That limit is the ageing if the life is used up, or else the one reached for most hours.
+        """
+        exact = self.replay(loading)
+        excess = self.ceilings.excess_k(exact, self.step_h, running=True)[:, 0]
+        excess[AGEING] = excess[AGEING, -1]
+        if not (excess <= _ON_LIMIT_K[:, None]).all():
+            raise SolverError(f"the schedule breaks a limit by {excess.max():.2f} K in the replay")
+        reached = excess >= -_ON_LIMIT_K[:, None]
+        by_step = self.ceilings.names(reached.argmax(axis=0)[None])[0]
+        table = {
+            "loading_pu": loading,
+            "ambient_c": self.ambient_c,
+            "top_oil_c": exact.top_oil_c[0],
+            "hot_spot_c": exact.hot_spot_c[0],
+            "hot_spot_peak_c": exact.hot_spot_peak_c[0],
+            "aged_h": exact.aged_h[0],
+            "limited_by": np.where(reached.any(axis=0), by_step, np.array(None)),
+        }
+        most = AGEING if reached[AGEING, -1] else (reached @ self.step_h).argmax()
+        name = self.ceilings.names(np.array([most]))[0] if reached.any() else None
+        return pd.DataFrame(table, self.index), name
+
+
+def require_convex(spec: ThermalSpec, user: str) -> None:
+    """Refuse a thermal model that no optimiser of this package takes."""
+    from ..optimise._thermal import check_optimisable  # not at the top: it brings linopy
+
+    check_optimisable(spec, user)
