@@ -8,25 +8,47 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+
 from .._errors import InputError
+from .._types import Floats
 from ..grid._tables import Net
 from ._source import NET_FILE, count_lines, open_text, refuse_over
 
 _COMPRESSED_ELEMENT = 15
+_BASE_KV, _RATIO, _SHIFT = 9, 8, 9
+_HAS_DC_LINES = "has DC lines, which pandapower's converter would drop"
 _TABLES = ("bus", "gen", "branch", "gencost")
 
 
 def read_matpower(file: Path, f_hz: float) -> Net:
-    from pandapower.converter.matpower import from_mpc
+    from pandapower.converter.matpower.from_mpc import _m2ppc, _mat2ppc
+    from pandapower.converter.pypower import from_ppc
 
     with tempfile.TemporaryDirectory() as folder:
-        # The converter goes by the suffix, in lower case.
         copy = Path(folder, "case" + file.suffix.lower())
         if copy.suffix == ".m":
             copy.write_text(_plain_case(file), encoding="ascii", errors="replace")
+            case = _m2ppc(str(copy))
         else:
             copy.write_bytes(_checked_mat(file))
-        return from_mpc(str(copy), f_hz=f_hz)
+            case = _mat2ppc(str(copy), "mpc")
+    if np.size(case.get("mpc_additional_data", {}).get("dcline", ())):
+        raise InputError(f"{file.name} {_HAS_DC_LINES}")
+    case["branch"] = _with_all_transformers(np.array(case["branch"], float), case["bus"])
+    return from_ppc(case, f_hz=f_hz)
+
+
+def _with_all_transformers(branch: Floats, bus: Floats) -> Floats:
+    """Mark transformers at nominal ratio, of which the converter would make mere impedances.
+
+    They go last, so that the others keep the indices that pandapower gives them.
+    """
+    kilovolts = dict(bus[:, [0, _BASE_KV]].tolist())
+    joins_levels = np.array([kilovolts[start] != kilovolts[end] for start, end in branch[:, :2]])
+    nominal = joins_levels & (branch[:, _RATIO] == 1) & (branch[:, _SHIFT] == 0)
+    branch[nominal, _RATIO] += 1e-12
+    return np.concatenate([branch[~nominal], branch[nominal]])
 
 
 def _plain_case(file: Path) -> str:
@@ -61,7 +83,7 @@ def _plain_case(file: Path) -> str:
             "mpc.bus, mpc.gen and mpc.branch"
         )
     if re.search(r"mpc\.dcline\s*=\s*\[\s*\d", text):
-        raise InputError(f"{file.name} has DC lines, which pandapower's converter would drop")
+        raise InputError(f"{file.name} {_HAS_DC_LINES}")
     lines = ["function mpc = case", "mpc.version = '2';", f"mpc.baseMVA = {base[1]};"]
     for name, matrix in parts.items():
         rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", matrix)]

@@ -107,7 +107,7 @@ def parse_numbers(
     if len(columns) == 1:
         cells = table.cells[columns[0]]
     else:
-        cells = pd.Series(table.cells[list(columns)].to_numpy().ravel("F"))
+        cells = pd.Series(table.cells[list(columns)].to_numpy().ravel("F"), copy=False)
     values, is_text, text = _split(cells)
     unreadable, unit = np.zeros(len(values), bool), None
     decimal = options.decimal or decimal
@@ -164,8 +164,8 @@ def _declared_markers(options: Options) -> tuple[list[float], list[str]]:
 def suspected_markers(values: Floats, options: Options) -> Bools:
     """Where a logger's mark for "no reading" stands far from all the column's other values."""
     suspect = np.zeros(len(values), bool)
-    large = values[np.abs(values) >= 99]
-    if options.missing is None and np.isin(large, _LOGGER_MARKERS).any():
+    extremes = {np.fmin.reduce(values), np.fmax.reduce(values)}
+    if options.missing is None and not extremes.isdisjoint(_LOGGER_MARKERS):
         marked = np.isin(values, _LOGGER_MARKERS)
         others = values[~marked & ~np.isnan(values)]
         for marker in np.unique(values[marked]):

@@ -11,6 +11,7 @@ import pandas as pd
 from .._errors import InputError, StudyWarning
 from .._series import ambient_values, time_index
 from .._types import Floats
+from ._formats import read_table
 from ._names import HOT_SPOT, LOAD_UNITS, OIL, TEMPERATURE_UNITS, words
 from ._numbers import parse_numbers
 from ._options import FilePath, Options, for_second_file, option
@@ -24,7 +25,6 @@ from ._quantities import (
     only_column,
     temperature_c,
 )
-from ._table import read_table
 from ._timeline import Timeline, onto
 
 

@@ -48,6 +48,7 @@ class Timeline:
         # Elapsed times list the moments at which something changes, so they have no gaps.
         self.index = (distinct if times.elapsed else self._without_gaps(distinct)).rename("time")
         self._slots: Ints = self.index.get_indexer(self._stamps)
+        self._in_order = self.index.equals(self._stamps)
         self.end: pd.Timestamp | None = None
         named_end = {"end", "ending", "he"} & {
             w for c in times.columns for w in words(table.header[c])
@@ -142,12 +143,14 @@ class Timeline:
                     self._stamps[row],
                 )
             values = np.where(suspect, np.nan, values)
-        placed = np.full(len(self.index), np.nan)
-        if self.options.duplicates is None:
+        if self._in_order:
+            placed = values.copy()
+        elif self.options.duplicates is None:
+            placed = np.full(len(self.index), np.nan)
             placed[self._slots] = values
         else:
             merged = pd.Series(values).groupby(self._slots).agg(self.options.duplicates)
-            placed[merged.index] = merged
+            placed = np.array(merged.reindex(range(len(self.index))), dtype=float)
         empty = np.isnan(placed)
         if keep_empty or not empty.any():
             return placed

@@ -13,11 +13,12 @@ from .._errors import InputError, StudyWarning, check_number
 from ..grid._columns import _resolve_spec
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec, require_spec
+from ._formats import read_table
 from ._names import LOAD_UNITS, key, label
 from ._numbers import not_a_number, parse_numbers
 from ._options import FilePath, Options, option
 from ._quantities import Nameplate, check_unit
-from ._table import Table, frame_table, read_table
+from ._table import Table, frame_table
 
 _SPEC_FIELDS = tuple(field.name for field in fields(ThermalSpec))
 _REQUIRED = tuple(field.name for field in fields(ThermalSpec) if field.default is MISSING)

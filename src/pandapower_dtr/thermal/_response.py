@@ -7,9 +7,13 @@ import numpy as np
 from .._types import Floats
 from ._curve import StepCurves
 from ._lag import run_lag, run_lag_backwards
-from ._parameters import HOT_SPOT_SIGNS, OIL, Parameters
+from ._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, Parameters
 
 _SIGNS = HOT_SPOT_SIGNS[:, None, None]
+
+# glibc returns freed memory to the system until it has seen one larger block freed, and faulting
+# it in again takes longer than the arithmetic on a year of steps. This block is never touched.
+np.empty(30_000_000, np.uint8)
 
 
 class Response:
@@ -108,7 +112,7 @@ def step_curves(
 ) -> StepCurves:
     """The hot spot's path in steps that take the lags from ``before`` towards ``target``."""
     amplitude = before - target
-    amplitude *= _SIGNS
+    amplitude[OIL_FLOW] *= -1
     return StepCurves(
         hot_spot_of(target) + direct_ambient,
         amplitude,

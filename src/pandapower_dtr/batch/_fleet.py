@@ -1,0 +1,282 @@
+"""Screening a fleet of transformers: which run hottest, age fastest and have least room."""
+
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, StudyWarning, check_choice
+from .._types import Floats
+from ..io._names import LOAD_UNITS, TEMPERATURE_UNITS, label_key
+from ..io._options import FilePath, Options
+from ..io._quantities import (
+    Nameplate,
+    check_unit,
+    in_celsius,
+    in_per_unit,
+    is_active,
+    warn_of_power_factor,
+)
+from ..io._transformers import Transformer, TransformerTable, default_spec
+from ..planning._ceilings import require_bounded
+from ..thermal._ageing import loss_of_life_percent
+from ..thermal._limits import Limits, require_limits
+from ..thermal._spec import ThermalSpec
+from ._loads import Loads, Readings, Request, WideLoads, first_block_and_rest
+from ._long_loads import LongLoads
+from ._long_loads import id_column as find_id_column
+from ._screening import Chunk, History, screen_chunk
+from ._spool import Spool
+from ._tasks import Rows, Runner
+from ._weather import Stations
+
+# Each ranking, its column, and whether the worst is the lowest.
+_RANKINGS = {
+    "hot_spot": ("hot_spot_max_c", False),
+    "ageing": ("ageing_rate", False),
+    "reserve": ("reserve_pu", True),
+}
+_COLUMNS = [
+    "hot_spot_max_c", "hottest_time", "top_oil_max_c", "loading_max_pu", "hours", "aged_h",
+    "ageing_rate", "loss_of_life_percent", "used_life_h", "rated_kva", "within_limits",
+    "nearest_limit",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FleetScreening:
+    """What ``screen_fleet`` found.
+
+    Attributes:
+        ranking: A row per transformer, hottest first; docs/fleet.md lists the columns.
+        failed: A row per transformer that has no result, with its ``cause``.
+        reused: How many results came from the checkpoint.
+    """
+
+    ranking: pd.DataFrame
+    failed: pd.DataFrame
+    reused: int = 0
+
+    def worst(self, by: str = "hot_spot", count: int = 10) -> pd.DataFrame:
+        """The first of the ranking by "hot_spot", "ageing" or "reserve"."""
+        column = f"rank_{check_choice('by', by, tuple(_RANKINGS))}"
+        if column not in self.ranking:
+            raise InputError("the fleet was screened with reserve=False", column="by")
+        return self.ranking.sort_values(column, kind="stable").head(count)
+
+    def __repr__(self) -> str:
+        over = len(self.ranking) - int(self.ranking["within_limits"].sum())
+        return (
+            f"FleetScreening({len(self.ranking)} screened, {over} over a limit, "
+            f"{len(self.failed)} failed)"
+        )
+
+
+def screen_fleet(
+    transformers: FilePath | pd.DataFrame,
+    loads: FilePath | pd.DataFrame,
+    ambient: float | FilePath | pd.Series | pd.DataFrame | None = None,
+    *,
+    preset: str | ThermalSpec | None = None,
+    limits: Limits | None = None,
+    reserve: bool = True,
+    unit: str | None = None,
+    power_factor: float | None = None,
+    id_column: str | None = None,
+    load_column: str | None = None,
+    ambient_column: str | None = None,
+    ambient_unit: str | None = None,
+    chunk_size: int = 32,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> FleetScreening:
+    """Simulate every transformer of a fleet, and rank them by temperature, ageing and reserve.
+
+    A transformer with bad data is listed in ``failed`` and does not stop the others.
+
+    Args:
+        transformers: A table with a row per transformer; see docs/files.md.
+        loads: A column per transformer (wide), or a row per transformer and time (long).
+        ambient: °C: a number, a Series, or a DataFrame or file with a column per station or
+            transformer. None takes the load data's own column.
+        preset, limits: For what the table leaves open; by default IEC's normal cyclic limits.
+        reserve: Also find the constant load that each can take, for several times the work.
+        unit, power_factor: Of the load, where neither the table nor the data says. A wide
+            DataFrame is in p.u. by default.
+        id_column, load_column, ambient_column, ambient_unit: Where the data leaves a choice.
+        chunk_size: Transformers per task, which bounds the memory.
+        workers: Local processes; by default one per core, and 1 stays in this process. With an
+            ``executor``, how many of its workers to keep busy (16 by default).
+        executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
+        checkpoint: A folder of finished chunks, which a later call with the same inputs skips.
+        **options: For the load data, as for ``read_series``.
+    """
+    if not isinstance(chunk_size, int) or chunk_size < 1:
+        raise InputError(f"chunk_size must be a whole number from 1, not {chunk_size!r}")
+    runner = Runner(
+        screen_chunk, lambda chunk: chunk, executor, workers, checkpoint, progress, 10.0
+    )
+    settings = Options.of(options)
+    table = TransformerTable(
+        transformers, Options(decimal=settings.decimal, encoding=settings.encoding)
+    )
+    fleet = _Fleet(table, check_unit("ambient_unit", ambient_unit, TEMPERATURE_UNITS), reserve)
+    Nameplate(power_factor=power_factor)
+    fleet.check_rows(
+        default_spec(preset), None if limits is None else require_limits(limits), power_factor
+    )
+    stations = None if ambient is None else Stations(ambient, ambient_column, ambient_unit, options)
+    request = Request(
+        fleet.positions,
+        chunk_size,
+        settings,
+        id_column,
+        load_column,
+        ambient_column,
+        ambient is None,
+    )
+    with ExitStack() as stack:
+        spool = Spool(stack.enter_context(tempfile.TemporaryDirectory(prefix="pandapower-dtr-")))
+        first, blocks, parquet = first_block_and_rest(loads, settings, stack)
+        if (names := find_id_column(first, request)) is None:
+            data: Loads = WideLoads(first, blocks, parquet, request, spool)
+        else:
+            data = LongLoads(first, blocks or iter([first]), names, request, spool)
+        plain = "pu" if isinstance(loads, pd.DataFrame) and names is None else None
+        chunks = fleet.chunks(
+            data, stations, chunk_size, check_unit("unit", unit, LOAD_UNITS), plain
+        )
+        results, reused = runner.run(chunks, -(-len(fleet.names) // chunk_size), "chunk")
+    return fleet.result(results, reused, data.unlisted)
+
+
+class _Fleet:
+    """The transformers on their way from the table to the ranking, by position in the table."""
+
+    def __init__(self, table: TransformerTable, ambient_unit: str | None, reserve: bool) -> None:
+        self._table, self._ambient_unit, self._reserve = table, ambient_unit, reserve
+        self.names = next(iter(table.labels.values()))
+        self.positions = {label_key(name): p for p, name in enumerate(self.names) if name}
+        self._checked: dict[int, Transformer] = {}
+        self._causes: dict[int, str] = {}
+        self._sent: list[tuple[int, pd.DatetimeIndex]] = []
+        self._at_unit_power_factor = 0
+
+    def check_rows(
+        self, spec: ThermalSpec | None, limits: Limits | None, power_factor: float | None
+    ) -> None:
+        table, counts = self._table, Counter(map(label_key, self.names))
+        known = {} if power_factor is None else {"power_factor": power_factor}
+        for position, name in enumerate(self.names):
+            try:
+                if not name or counts[label_key(name)] > 1:
+                    cause = f"another row is also {name!r}" if name else "the name is missing"
+                    raise table.table.error(cause, table.rows[position])
+                own = table.transformer(position, spec, limits, known)
+                if self._reserve:
+                    require_bounded(own.spec, own.limits, "the reserve")
+                self._checked[position] = own
+            except InputError as error:
+                self._causes[position] = str(error)
+        if not self._checked:
+            raise self._all_failed()
+
+    def _all_failed(self) -> InputError:
+        first = min(self._causes)
+        return InputError(
+            f"no transformer can be screened; {self.names[first]}: {self._causes[first]}",
+            element=self.names[first],
+        )
+
+    def chunks(
+        self, data: Loads, stations: Stations | None, size: int, unit: str | None, plain: str | None
+    ) -> Iterator[Chunk]:
+        for first in range(0, len(self.names), size):
+            positions = range(first, min(first + size, len(self.names)))
+            histories = []
+            for position, readings in zip(positions, data.read(positions), strict=True):
+                if position not in self._checked:
+                    continue
+                try:
+                    if isinstance(readings, InputError):
+                        raise readings
+                    own = self._checked[position].unit or unit or readings.load.unit or plain
+                    histories.append(self._history(position, readings, stations, own))
+                    self._sent.append((position, readings.line.index))
+                except InputError as error:
+                    self._causes[position] = str(error)
+            yield Chunk(histories, self._reserve)
+
+    def _history(
+        self, position: int, readings: Readings, stations: Stations | None, unit: str | None
+    ) -> History:
+        own, line, load = self._checked[position], readings.line, readings.load
+        values = line.place(load.values, load.position)
+        loading = in_per_unit(line, load.position, values, unit, own.plate)
+        if stations is not None:
+            air: Floats = stations.on(line.index, self.names[position], own.values.get("weather"))
+        else:
+            column = readings.ambient
+            assert column is not None
+            values = line.place(column.values, column.position)
+            air = in_celsius(line, column.position, values, self._ambient_unit or column.unit)
+        self._at_unit_power_factor += is_active(unit) and own.plate.power_factor is None
+        return History(own.spec, own.limits, loading, air, line.step_h)
+
+    def result(
+        self, results: list[Rows], reused: list[bool], unlisted: list[str]
+    ) -> FleetScreening:
+        rows = {}
+        figures = (row for chunk in results for row in chunk)
+        for (position, index), row in zip(self._sent, figures, strict=True):
+            if "cause" in row:
+                self._causes[position] = row["cause"]
+                continue
+            own = self._checked[position]
+            rows[self.names[position]] = row | {
+                "hottest_time": index[row["hottest_step"]],
+                "ageing_rate": row["aged_h"] / row["hours"],
+                "loss_of_life_percent": loss_of_life_percent(own.spec, row["aged_h"]),
+                "used_life_h": own.values["used_life_h"] + row["aged_h"],
+                "rated_kva": own.plate.rated_kva or np.nan,
+            }
+        if not rows:
+            raise self._all_failed()
+        causes = [(self.names[p], cause) for p, cause in sorted(self._causes.items())]
+        causes += [(name, "it has load data, but no row in the table") for name in unlisted]
+        failed = pd.DataFrame(causes, columns=["transformer", "cause"]).set_index("transformer")
+        if causes:
+            warnings.warn(
+                f"{len(causes)} transformers have no result; see .failed. The first, "
+                f"{causes[0][0]}: {causes[0][1]}",
+                StudyWarning,
+                stacklevel=3,
+            )
+        if self._at_unit_power_factor:
+            warn_of_power_factor(f"the load of {self._at_unit_power_factor} transformers")
+        count = sum(len(chunk) for chunk, saved in zip(results, reused, strict=True) if saved)
+        return FleetScreening(_ranked(pd.DataFrame(rows.values(), list(rows))), failed, count)
+
+
+def _ranked(figures: pd.DataFrame) -> pd.DataFrame:
+    ranking = figures[_COLUMNS].rename_axis("transformer")
+    if "reserve_pu" in figures:
+        ranking["reserve_pu"] = figures["reserve_pu"]
+        ranking["reserve_kva"] = figures["reserve_pu"] * figures["rated_kva"]
+        ranking["limited_by"] = figures["limited_by"]
+    for name, (column, lowest_first) in _RANKINGS.items():
+        if column in ranking:
+            # A reserve is NaN where no constant change of load keeps the limits: the worst case.
+            rank = ranking[column].rank(method="min", ascending=lowest_first, na_option="top")
+            ranking[f"rank_{name}"] = rank.astype(int)
+    return ranking.sort_values("rank_hot_spot", kind="stable")

@@ -1,0 +1,173 @@
+"""Load data with one row per transformer and time, in any order."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._types import Ints
+from ..io._names import key, label, label_key
+from ..io._numbers import not_a_number, parse_numbers
+from ..io._quantities import load_candidates, load_unit, only_column
+from ..io._source import WHOLE_FILE
+from ..io._table import Table
+from ..io._timeline import Timeline
+from ..io._times import clock_readings, time_columns, without_footer
+from ..io._transformers import IDENTIFIERS
+from ._loads import Column, Readings, Request
+from ._spool import Spool
+
+_ID_KEYS = [key(name) for name in (*IDENTIFIERS, "name")]
+
+
+def id_column(first: Table, request: Request) -> int | None:
+    """The column of transformers' names; None for wide data."""
+    if request.id_column is not None:
+        return first.column(request.id_column, "id_column")
+    if sum(label_key(name) in request.names for name in first.header) or len(first.header) > 30:
+        return None
+    keys = [key(name) for name in first.header]
+    found = [keys.index(name) for name in _ID_KEYS if name in keys]
+    found += [c for c in first.cells.columns if first.cells[c].dtype.kind == "O"]
+    for column in found:
+        if any(label_key(cell) in request.names for cell in first.cells[column].iloc[:1000]):
+            return int(column)
+    return next((keys.index(name) for name in _ID_KEYS if name in keys), None)
+
+
+class LongLoads:
+    """One pass sorts the rows into chunks on disk; each distinct time is then read once."""
+
+    def __init__(
+        self, first: Table, blocks: Iterator[Table], names: int, request: Request, spool: Spool
+    ) -> None:
+        self._request, self._spool, self._names = request, spool, names
+        self._blank = replace(first, cells=first.cells.iloc[:0, :0].copy())
+        self._time = time_columns(
+            replace(first, cells=first.cells.drop(columns=names)), request.options
+        )
+        others = [c for c in range(len(first.header)) if c not in (names, *self._time)]
+        self._ambient = request.find_ambient(first, others)
+        if request.load_column is None:
+            self._load = only_column(first, load_candidates(first, others), "load", "load_column")
+        else:
+            self._load = first.column(request.load_column, "load_column")
+        self._measured = [self._load] if self._ambient is None else [self._load, self._ambient]
+        self._units = {self._load: load_unit(first.header[self._load])}
+        self._decimal: dict[int, str | None] = {}
+        self._record = np.dtype(
+            [
+                ("position", "u4"),
+                ("time", "u4"),
+                ("row", "u4"),
+                ("values", "f8", (len(self._measured),)),
+            ]
+        )
+        self._faults: dict[int, InputError] = {}
+        self._positions: dict[object, int] = {}
+        self._stamps: pd.Index | None = None
+        self._first_seen: list[pd.DataFrame] = []
+        for block in blocks:
+            self._spool_block(without_footer(block, self._time))
+        unlisted = (label(name) for name, position in self._positions.items() if position < 0)
+        self.unlisted = list(dict.fromkeys(unlisted))
+        if not self._first_seen:
+            raise first.error(
+                f"none of its names, such as {self.unlisted[0]!r}, is in the table of transformers",
+                column=names,
+            )
+        distinct = replace(first, cells=pd.concat(self._first_seen))
+        self._times = clock_readings(distinct, self._time, request.options)
+        self._last: tuple[Ints, Timeline] | None = None
+
+    def _spool_block(self, block: Table) -> None:
+        codes, names = pd.factorize(block.cells[self._names], use_na_sentinel=False)
+        names = names.tolist()
+        for name in names:
+            if name not in self._positions:
+                if not label(name):
+                    row = block.cells.index[(codes == names.index(name)).argmax()]
+                    raise block.error("the transformer's name is missing", row, self._names)
+                self._positions[name] = self._request.names.get(label_key(name), -1)
+        positions = np.array([self._positions[name] for name in names])[codes]
+        if not (listed := positions >= 0).all():
+            block, positions = block.rows(listed), positions[listed]
+        if not len(positions):
+            return
+        records = np.empty(len(positions), self._record)
+        records["position"], records["row"] = positions, block.cells.index
+        records["time"] = self._time_codes(block)
+        for slot, column in enumerate(self._measured):
+            numbers = parse_numbers(
+                block, [column], self._request.options, self._decimal.get(column)
+            )
+            records["values"][:, slot], self._decimal[column] = numbers.values, numbers.decimal
+            self._units[column] = numbers.unit or self._units.get(column)
+            bad = np.flatnonzero(numbers.unreadable)
+            for i in bad[np.unique(positions[bad], return_index=True)[1]]:
+                cause = not_a_number(block.cells[column].iloc[i], numbers.decimal)
+                error = block.error(cause, block.cells.index[i], column)
+                self._faults.setdefault(int(positions[i]), error)
+        for chunk, part in _grouped(records, positions // self._request.chunk_size):
+            self._spool.append(chunk, part)
+
+    def _time_codes(self, block: Table) -> Ints:
+        """A number for each row's time, the same wherever it is written the same."""
+        cells = block.cells[self._time]
+        stamps = (
+            pd.MultiIndex.from_frame(cells) if len(self._time) > 1 else pd.Index(cells.iloc[:, 0])
+        )
+        codes = (
+            np.full(len(cells), -1) if self._stamps is None else self._stamps.get_indexer(stamps)
+        )
+        if (unknown := np.flatnonzero(codes < 0)).size:
+            own, new = pd.factorize(stamps[unknown], use_na_sentinel=False)
+            self._first_seen.append(cells.iloc[unknown[~pd.Index(own).duplicated()]].copy())
+            self._stamps = new if self._stamps is None else self._stamps.append(new)
+            codes[unknown] = own + len(self._stamps) - len(new)
+            if len(self._stamps) > WHOLE_FILE.rows:
+                raise block.error(f"it has over {WHOLE_FILE.rows:,} distinct times, the limit")
+        return codes
+
+    def read(self, positions: range) -> Iterator[Readings | InputError]:
+        records = self._spool.take(positions[0] // self._request.chunk_size, self._record)
+        by_position = dict(_grouped(records, records["position"]))
+        for position in positions:
+            if position in self._faults:
+                yield self._faults[position]
+            elif position not in by_position:
+                yield InputError(f"{self._blank.name} has no rows for it")
+            else:
+                try:
+                    yield self._readings(by_position[position])
+                except InputError as error:
+                    yield error
+
+    def _readings(self, records: NDArray[Any]) -> Readings:
+        table = replace(self._blank, cells=pd.DataFrame(index=records["row"].astype(np.int64)))
+        codes = records["time"]
+        if self._last is None or not np.array_equal(codes, self._last[0]):
+            times = replace(self._times, index=self._times.index[codes])
+            self._last = (codes, Timeline(table, self._request.options, times))
+        load, *ambient = (
+            Column(column, records["values"][:, slot].copy(), self._units[column])
+            for slot, column in enumerate(self._measured)
+        )
+        return Readings(self._last[1].for_table(table), load, ambient[0] if ambient else None)
+
+
+def _grouped(records: NDArray[Any], groups: Ints) -> Iterator[tuple[int, NDArray[Any]]]:
+    """The records of each group, in their own order."""
+    if not len(groups):
+        return
+    if (groups[1:] < groups[:-1]).any():
+        offsets = groups - groups.min()
+        # numpy sorts small integers in linear time.
+        order = np.argsort(offsets.astype(np.min_scalar_type(offsets.max())), kind="stable")
+        records, groups = records.take(order), groups[order]
+    starts = np.flatnonzero(groups[1:] != groups[:-1]) + 1
+    yield from zip(groups[[0, *starts]].tolist(), np.split(records, starts), strict=True)

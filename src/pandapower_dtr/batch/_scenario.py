@@ -1,0 +1,97 @@
+"""One scenario of a sweep: dispatch on the forecast, and replay on the true weather."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InfeasibleError, SolverError, StudyWarning
+from ..grid._profiles import ProfileMapping
+from ..grid._tables import Net, numbers, working_copy
+from ..optimise._dispatch import dispatch
+from ..optimise._result import DispatchResult
+from ..optimise._transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K, read_transformers
+from ..thermal._response import Response
+from ..thermal._state import start_lags
+from ._tasks import Rows
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``error_k`` is the forecast minus ``ambient``, the true weather."""
+
+    net: Net
+    profiles: ProfileMapping
+    ambient: Any
+    strategy: Any
+    size_mva: float | None
+    resized: list[int]
+    load_growth: float
+    error_k: float | pd.Series
+    options: Mapping[str, Any]
+
+
+def run_scenario(scenario: Scenario) -> Rows:
+    net, profiles = _changed(scenario)
+    truth = scenario.ambient
+    try:
+        with warnings.catch_warnings(action="ignore", category=StudyWarning):  # they are in notes
+            forecast = forecast_of(truth, scenario.error_k)
+            result = dispatch(net, profiles, forecast, scenario.strategy, **scenario.options)
+    except (InfeasibleError, SolverError) as error:
+        return [{"error": str(error)}]
+    summary = {name: float(value) for name, value in result.summary().items()}
+    replay = _replay(result, truth) if len(result.transformers) else {}
+    return [{**summary, **replay, "notes": " ".join(result.notes), "error": ""}]
+
+
+def forecast_of(truth: Any, error_k: float | pd.Series) -> Any:
+    if isinstance(truth, pd.DataFrame):
+        return truth.add(error_k, axis=0)
+    return None if truth is None else truth + error_k
+
+
+def _changed(scenario: Scenario) -> tuple[Net, ProfileMapping]:
+    net, profiles = working_copy(scenario.net), dict(scenario.profiles)
+    if scenario.size_mva is not None:
+        # A larger unit of the same design: percent impedance and relative losses stay.
+        rows = scenario.resized
+        net.trafo.loc[rows, "pfe_kw"] *= scenario.size_mva / net.trafo.loc[rows, "sn_mva"]
+        net.trafo.loc[rows, "sn_mva"] = scenario.size_mva
+    if scenario.load_growth:
+        factor = 1 + scenario.load_growth
+        net.load["scaling"] = numbers(net, "load", "scaling", 1.0) * factor
+        if ("load", "scaling") in profiles:
+            profiles["load", "scaling"] = profiles["load", "scaling"] * factor
+    return net, profiles
+
+
+def _replay(result: DispatchResult, truth: Any) -> dict[str, Any]:
+    """The schedule's figures under the true weather, with the verdict that dispatch would give."""
+    step_h, table = result.steps["step_h"].to_numpy(), result.transformers
+    # Under "str" nothing is refused for starting too hot, which here is a result and no error.
+    units = read_transformers(result.net, "str", truth, result.steps.index)
+    loading = np.array([result[name, "loading_percent"][i] for name, i in units.elements]) / 100
+    start = start_lags(units.parameters, units.states, units.ambient_c)
+    response = Response(units.parameters, loading, units.ambient_c, step_h, start)
+    peaks = {"hot_spot": response.hot_spot_peak_c, "top_oil": response.top_oil_peak_c}
+    too_hot = np.zeros(loading.shape, bool)
+    for name, peak in peaks.items():
+        too_hot |= peak > table[[f"limit_{name}_c"]].to_numpy(float) + PROMISED_TOLERANCE_K
+    used_h = np.array([[s.used_life_h] for s in units.states]) + response.aged_h.cumsum(axis=1)
+    budget_h = np.array([result[name, "life_budget_h"][i] for name, i in units.elements])
+    budgeted = table[["limit_ageing_rate"]].notna().to_numpy()
+    too_aged = budgeted & (used_h > budget_h * (1 + PROMISED_LIFE_SHARE))
+    found = result.violations
+    overloaded = found[found["quantity"] == "loading_percent"].set_index(["table", "element"])
+    return {
+        "aged_h": float(response.aged_h.sum()),
+        **{f"{name}_max_c": float(peak.max()) for name, peak in peaks.items()},
+        "too_hot_h": float(step_h[too_hot.any(axis=0)].sum()),
+        "over_limit": bool(
+            too_hot.any() or too_aged.any() or table.index.isin(overloaded.index).any()
+        ),
+    }

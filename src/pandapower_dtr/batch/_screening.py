@@ -1,0 +1,90 @@
+"""What a worker does with a chunk of a fleet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from .._errors import SolverError
+from .._types import Floats
+from ..planning._ceilings import Ceilings
+from ..planning._headroom import Headroom
+from ..thermal._limits import Limits
+from ..thermal._parameters import Parameters
+from ..thermal._spec import ThermalSpec
+from ._tasks import Rows
+
+# Transformers go together up to this many steps in all; beyond it the arrays leave the cache.
+_BATCH_STEPS = 40_000
+
+
+@dataclass(frozen=True)
+class History:
+    """One transformer's checked inputs. Those with the same times share their arrays."""
+
+    spec: ThermalSpec
+    limits: Limits
+    loading: Floats
+    ambient: Floats
+    step_h: Floats
+
+
+@dataclass(frozen=True)
+class Chunk:
+    histories: list[History]
+    reserve: bool
+
+
+def screen_chunk(chunk: Chunk) -> Rows:
+    """A row of figures for each transformer, or of the ``cause`` why it has none."""
+    return [row for batch in _batches(chunk.histories) for row in _guarded(batch, chunk.reserve)]
+
+
+def _batches(histories: list[History]) -> Iterator[list[History]]:
+    for _, group in groupby(histories, lambda history: history.step_h.tobytes()):
+        alike = list(group)
+        size = max(1, _BATCH_STEPS // len(alike[0].step_h))
+        yield from (alike[first : first + size] for first in range(0, len(alike), size))
+
+
+def _guarded(batch: list[History], reserve: bool) -> Rows:
+    try:
+        with np.errstate(over="ignore"):
+            return _screen(batch, reserve)
+    except SolverError as error:
+        if len(batch) == 1:
+            return [{"cause": str(error)}]
+        return [row for history in batch for row in _guarded([history], reserve)]
+
+
+def _screen(batch: list[History], reserve: bool) -> Rows:
+    specs, step_h = [history.spec for history in batch], batch[0].step_h
+    headroom = Headroom(
+        Parameters.of(specs),
+        Ceilings.of(specs, [history.limits for history in batch]),
+        np.stack([history.loading for history in batch]),
+        np.stack([history.ambient for history in batch]),
+        step_h,
+    )
+    response = headroom.respond(headroom.loading)
+    nearest, excess_k = headroom.ceilings.binding(response, step_h)
+    within = excess_k <= 0
+    hottest_c = response.hot_spot_peak_c.max(axis=-1)
+    figures = {
+        "hot_spot_max_c": hottest_c,
+        # A peak between two steps belongs to both; rounding must not choose.
+        "hottest_step": (response.hot_spot_peak_c > hottest_c[:, None] - 1e-7).argmax(axis=-1),
+        "top_oil_max_c": response.top_oil_peak_c.max(axis=-1),
+        "loading_max_pu": response.loading.max(axis=-1),
+        "aged_h": response.aged_h.sum(axis=-1),
+        "hours": np.full(len(batch), step_h.sum()),
+        "within_limits": within,
+        "nearest_limit": nearest,
+    }
+    if reserve:
+        added, figures["limited_by"] = headroom.largest_addition()
+        # As in planning.reserve: the search's tolerance must not make a deficit of zero.
+        figures["reserve_pu"] = np.where(within, np.fmax(added, 0.0), added)
+    columns = [values.tolist() for values in figures.values()]
+    return [dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True)]

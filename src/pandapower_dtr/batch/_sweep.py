@@ -1,0 +1,224 @@
+"""Dispatch over every combination of scenarios, and the probability of passing a limit."""
+
+import inspect
+import itertools
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from .._errors import InputError, StudyWarning, check_number
+from .._series import check_same_times, finite_values
+from ..grid._ambient import ambient_of
+from ..grid._columns import thermal_models
+from ..grid._profiles import ProfileMapping, Profiles
+from ..grid._tables import Net, indices_in, require_net, working_copy
+from ..io._options import FilePath
+from ..optimise._dispatch import dispatch
+from ..optimise._transformers import strategy_name
+from ._scenario import Scenario, forecast_of, run_scenario
+from ._tasks import Runner
+
+_DESIGN = ("net", "size_mva", "strategy", "load_growth")
+_FIGURES = ("cost", "aged_h", "hot_spot_max_c", "top_oil_max_c", "too_hot_h", "over_limit")
+_MOST_SCENARIOS = 1_000_000
+
+
+def sweep(
+    net: Net | Mapping[Hashable, Net],
+    profiles: ProfileMapping,
+    ambient: Any = None,
+    *,
+    strategies: Iterable[str] | Mapping[Hashable, Any] = ("dtr",),
+    sizes_mva: Iterable[float] | None = None,
+    trafo: int | Iterable[int] | None = None,
+    load_growth: Iterable[float] = (0.0,),
+    forecast_errors: Iterable[float] | Mapping[Hashable, float | pd.Series] = (0.0,),
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Dispatch every combination, and return a row for each; docs/fleet.md lists the columns.
+
+    A scenario without a feasible schedule has its cause in ``error`` and does not stop the others.
+
+    Args:
+        net: A net, or a mapping from label to net for variants of your own.
+        ambient: The true weather as for ``dispatch``, or a mapping such as ``weather_years`` gives.
+        strategies: Names, or a mapping from label to any ``strategy`` of ``dispatch``.
+        sizes_mva, trafo: Ratings to try for these indices of net.trafo, at the same percent
+            impedance. ``trafo`` may be left out if just one has a thermal model.
+        load_growth: Shares added to every load; 0.1 is 10 % more.
+        forecast_errors: Forecast minus truth, in K: numbers, or a mapping such as the function
+            ``forecast_errors`` gives. The dispatch sees the forecast; the temperatures and ageing
+            in the table are those of its schedule under the true weather.
+        workers, executor, checkpoint, progress: As for ``screen_fleet``.
+        **options: As for ``dispatch``.
+    """
+    for name in options:
+        if name == "strategy" or name not in inspect.signature(dispatch).parameters:
+            raise InputError(f"neither sweep nor its dispatch takes an option {name}", column=name)
+    if isinstance(outages := options.get("outages"), Iterable):
+        options["outages"] = list(outages)
+    several_nets = isinstance(net, Mapping) and "bus" not in net
+    nets = dict(net) if several_nets else {"": net}
+    for each in nets.values():
+        require_net(each)
+    axes: dict[str, dict[Any, Any]] = {
+        "net": {label: working_copy(each) for label, each in nets.items()},
+        "size_mva": {np.nan: None}
+        if sizes_mva is None
+        else _numbers("sizes_mva", sizes_mva, above=0),
+        "strategy": dict(strategies)
+        if isinstance(strategies, Mapping)
+        else {name: name for name in map(strategy_name, _listed(strategies))},
+        "load_growth": _numbers("load_growth (0.1 is 10 %)", load_growth, above=-1, at_most=4),
+        "weather": dict(ambient) if isinstance(ambient, Mapping) else {"": ambient},
+        "forecast_error": dict(forecast_errors)
+        if isinstance(forecast_errors, Mapping)
+        else _numbers("forecast_errors", forecast_errors),
+    }
+    count = int(np.prod([float(len(axis)) for axis in axes.values()]))
+    if not 0 < count <= _MOST_SCENARIOS:
+        sizes = ", ".join(f"{len(axis)} of {name}" for name, axis in axes.items())
+        raise InputError(f"a sweep takes 1 to {_MOST_SCENARIOS:,} scenarios, not {sizes}")
+    _check_weather(axes, profiles)
+    resized = {id(each): _resized(each, trafo, sizes_mva) for each in axes["net"].values()}
+    scenarios = (
+        Scenario(own, profiles, weather, strategy, size, resized[id(own)], growth, error, options)
+        for own, size, strategy, growth, weather, error in itertools.product(
+            *(axis.values() for axis in axes.values())
+        )
+    )
+    runner = Runner(run_scenario, _identity, executor, workers, checkpoint, progress)
+    results, _ = runner.run(scenarios, count, "scenario")
+    labels = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
+    unused = {
+        "net": not several_nets,
+        "size_mva": sizes_mva is None,
+        "weather": not isinstance(ambient, Mapping),
+    }
+    labels = labels.drop(columns=[name for name, drop in unused.items() if drop])
+    return labels.join(_figures([rows[0] for rows in results]))
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _numbers(name: str, given: Any, **rules: float) -> dict[float, float]:
+    if isinstance(given, pd.DataFrame) or isinstance(
+        getattr(given, "index", None), pd.DatetimeIndex
+    ):
+        raise InputError(f"{name} takes numbers; put time series in a mapping, each under a label")
+    return {(number := check_number(name, value, **rules)): number for value in _listed(given)}
+
+
+def _resized(net: Net, trafo: int | Iterable[int] | None, sizes_mva: object) -> list[int]:
+    if sizes_mva is None:
+        if trafo is not None:
+            raise InputError("trafo says what sizes_mva applies to; give both", column="trafo")
+        return []
+    if trafo is not None:
+        return indices_in(net, "trafo", trafo)
+    thermal = [index for table, index in thermal_models(net) if table == "trafo"]
+    if len(thermal) != 1:
+        raise InputError("say with trafo= which transformers take sizes_mva", column="trafo")
+    return thermal
+
+
+def _check_weather(axes: dict[str, dict[Any, Any]], profiles: ProfileMapping) -> None:
+    """Refuse bad profiles and weather now, and not hours into the sweep."""
+    for net, (year, truth) in itertools.product(axes["net"].values(), axes["weather"].items()):
+        index, elements = Profiles(net, profiles, truth).index, list(thermal_models(net))
+        for member, error in {None: 0.0, **axes["forecast_error"]}.items():
+            try:
+                if isinstance(error, pd.Series):
+                    check_same_times(error, index, "the forecast error")
+                    finite_values(error, "the forecast error")
+                else:
+                    check_number("the forecast error", error)
+                if truth is None and not (isinstance(error, Real) and error == 0):
+                    raise InputError("a forecast error needs an ambient to add it to")
+                ambient_of(
+                    net, elements, truth if member is None else forecast_of(truth, error), index
+                )
+            except InputError as fault:
+                where = f"weather {year}: " * (year != "")
+                where += f"forecast error {member}: " * (member is not None)
+                raise InputError(f"{where}{fault}", column=fault.column, time=fault.time) from None
+
+
+def _identity(scenario: Scenario) -> object:
+    net = {name: part for name, part in scenario.net.items() if not name.startswith(("res_", "_"))}
+    hook = scenario.options.get("extra_constraints")
+    # A function's code does not show the values that it has captured; its pickle does.
+    return [replace(scenario, net=net), None if hook is None else cloudpickle.dumps(hook)]
+
+
+def _figures(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    figures = pd.DataFrame(rows)
+    names = [
+        name for name in dict.fromkeys([*_FIGURES, *figures]) if name not in ("notes", "error")
+    ]
+    figures = figures.reindex(columns=[*names, "notes", "error"])
+    figures["over_limit"] = figures["over_limit"].astype(object).astype("boolean")
+    figures["notes"] = figures["notes"].astype(object).where(figures["notes"].notna(), "")
+    if failed := [row["error"] for row in rows if row["error"]]:
+        warnings.warn(
+            f"{len(failed)} of {len(rows)} scenarios have no schedule; see the column error. "
+            f"The first: {failed[0]}",
+            StudyWarning,
+            stacklevel=3,
+        )
+    return figures
+
+
+def limit_probability(
+    table: pd.DataFrame, by: str | Sequence[str] | None = None, **thresholds: float
+) -> pd.DataFrame:
+    """The share of a sweep's ensemble that passes a limit, with its 95 % confidence interval.
+
+    Args:
+        by: The columns that form a group. By default all but the weather and the forecast error,
+            which are the ensemble.
+        **thresholds: Such as ``hot_spot_max_c=120``: count the scenarios above any of these, in
+            place of those over their transformers' own limits.
+
+    Returns:
+        By group: ``probability``, the exact (Clopper-Pearson) bounds ``low`` and ``high``, and the
+        numbers of ``scenarios`` that it rests on, of those ``over``, and of others that ``failed``.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"table must be the result of sweep, not {type(table).__name__}")
+    groups = [name for name in _DESIGN if name in table] if by is None else _listed(by)
+    for name in (*groups, *(thresholds or ["over_limit"])):
+        if name not in table:
+            raise InputError(
+                f"the table has no column {name}; it has {', '.join(table)}", column=name
+            )
+    if thresholds:
+        figures = table[list(thresholds)]
+        bounds = [check_number(name, value) for name, value in thresholds.items()]
+        known, over = figures.notna().all(axis=1), (figures > bounds).any(axis=1)
+    else:
+        known, over = table["over_limit"].notna(), table["over_limit"].isin([True])
+    counts = pd.DataFrame({"scenarios": known, "over": over & known, "failed": ~known}).astype(int)
+    keys = [table[name] for name in groups] or np.zeros(len(table), int)
+    counts = counts.groupby(keys, sort=False, dropna=False).sum()
+    total, hits = counts["scenarios"].where(counts["scenarios"] > 0), counts["over"]
+    interval = {
+        "probability": hits / total,
+        "low": betaincinv(hits, total - hits + 1, 0.025).where(hits > 0, 0 * total),
+        "high": betaincinv(hits + 1, total - hits, 0.975).where(hits < total, total / total),
+    }
+    return pd.DataFrame(interval).join(counts)

@@ -1,0 +1,163 @@
+"""Running independent tasks on an executor, and remembering those that are finished."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import loky
+from tqdm import tqdm
+
+from .._errors import InputError, SolverError
+from .._files import atomic_path
+from .._hashing import content_hash
+from ..io._options import FilePath
+
+Task = TypeVar("Task")
+Rows: TypeAlias = list[dict[str, Any]]
+"""What a task gives: plain values, so that they save as JSON."""
+
+_FORMAT = "pandapower-dtr task 1"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A foreign executor does not say how many workers it has.
+_ASSUMED_WORKERS = 16
+
+
+@dataclass(frozen=True)
+class Runner(Generic[Task]):
+    """How tasks are run; see ``screen_fleet`` for the options.
+
+    Attributes:
+        work: A module-level function, so that any executor can send it.
+        identity: All that a task's result depends on.
+        short_run_s: By default, a run that looks shorter than this stays in the calling process,
+            since starting others takes seconds.
+    """
+
+    work: Callable[[Task], Rows]
+    identity: Callable[[Task], object]
+    executor: Executor | None
+    workers: int | None
+    checkpoint: FilePath | None
+    progress: bool
+    short_run_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        workers = self.workers
+        if workers is not None and (not isinstance(workers, int) or workers < 1):
+            raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+        # A Dask Client has a submit too, but its futures are of another kind.
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor, not "
+                f"{type(self.executor).__name__}; for Dask, give client.get_executor()"
+            )
+        if self.checkpoint is not None:
+            try:
+                Path(self.checkpoint).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot write {self.checkpoint}: {error.strerror}") from error
+
+    def run(self, tasks: Iterable[Task], count: int, unit: str) -> tuple[list[Rows], list[bool]]:
+        """Each task's rows, and whether they came from the checkpoint.
+
+        Tasks are drawn only as workers come free, so that they need not fit in memory together.
+        """
+        results: dict[int, Rows] = {}
+        reused: set[int] = set()
+        with tqdm(total=count, unit=unit, disable=not self.progress) as bar:
+
+            def unfinished() -> Iterator[tuple[tuple[int, Path | None], Task]]:
+                for number, task in enumerate(tasks):
+                    path = self._path(task)
+                    if path is None or (rows := _load(path)) is None:
+                        yield (number, path), task
+                    else:
+                        results[number] = rows
+                        reused.add(number)
+                        bar.update()
+
+            for (number, path), rows in self._finish(unfinished(), count):
+                if path is not None:
+                    _save(path, rows)
+                results[number] = rows
+                bar.update()
+        order = sorted(results)
+        return [results[number] for number in order], [number in reused for number in order]
+
+    def _path(self, task: Task) -> Path | None:
+        if self.checkpoint is None:
+            return None
+        # The name is the hash of the inputs, so other inputs cannot pass for finished.
+        inputs = [_FORMAT, version("pandapower-dtr"), self.work.__name__, self.identity(task)]
+        return Path(self.checkpoint, f"{content_hash(inputs)}.json")
+
+    def _finish(
+        self, pending: Iterator[tuple[Any, Task]], count: int
+    ) -> Iterator[tuple[Any, Rows]]:
+        if self.executor is not None:
+            yield from self._on(self.executor, self.workers or _ASSUMED_WORKERS, pending)
+            return
+        workers = self.workers or loky.cpu_count()
+        patience_s, each_s = 0.0 if self.workers else self.short_run_s, 0.0
+        while workers == 1 or each_s * count < patience_s:
+            if (entry := next(pending, None)) is None:
+                return
+            start = time.monotonic()
+            rows = self.work(entry[1])
+            each_s = time.monotonic() - start
+            yield entry[0], rows
+        first = list(islice(pending, workers))
+        if len(first) < 2:
+            yield from ((label, self.work(task)) for label, task in first)
+            return
+        # Unlike the standard pool, loky neither forks nor runs the user's script again.
+        with ExitStack() as stack:
+            pool = loky.ProcessPoolExecutor(len(first), env=_ONE_THREAD)
+            stack.callback(pool.shutdown, kill_workers=True)
+            yield from self._on(pool, len(first), chain(first, pending))
+
+    def _on(
+        self, executor: Executor, workers: int, pending: Iterator[tuple[Any, Task]]
+    ) -> Iterator[tuple[Any, Rows]]:
+        running: dict[Future[Rows], Any] = {}
+        try:
+            while True:
+                for label, task in islice(pending, 2 * workers - len(running)):
+                    running[executor.submit(self.work, task)] = label
+                if not running:
+                    return
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                # Those that succeeded are saved before one that failed ends the run.
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield running.pop(future), future.result()
+        except BrokenExecutor as error:
+            kept = "the checkpoint holds" if self.checkpoint else "a checkpoint would keep"
+            raise SolverError(
+                "a worker process died, often for lack of memory; run again with fewer workers "
+                f"({kept} what was finished)"
+            ) from error
+        finally:
+            if executor is self.executor:
+                for future in running:
+                    future.cancel()
+
+
+def _save(path: Path, rows: Rows) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(json.dumps({"inputs": path.stem, "rows": rows}), encoding="utf-8")
+
+
+def _load(path: Path) -> Rows | None:
+    """Saved rows; None if there are none or the file is damaged, so that the task runs again."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        return list(content["rows"]) if content["inputs"] == path.stem else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

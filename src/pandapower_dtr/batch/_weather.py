@@ -1,0 +1,133 @@
+"""Weather for many runs: stations of a fleet, past years, and errors of a forecast."""
+
+from collections.abc import Hashable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_number
+from .._series import HOUR, ambient_values, step_hours, time_index
+from .._types import Floats
+from ..io._names import label_key
+from ..io._options import FilePath, for_second_file
+from ..io._read import ambient_on, ambient_series, read_timeline
+from ..io._timeline import onto
+from ..thermal._lag import run_lag
+
+_REMEMBERED_STATIONS = 200
+
+
+class Stations:
+    """A fleet's ambient: one temperature, one series, or a column per station or transformer."""
+
+    def __init__(
+        self,
+        ambient: float | FilePath | pd.Series | pd.DataFrame,
+        column: str | None,
+        unit: str | None,
+        options: dict[str, Any],
+    ) -> None:
+        self._ambient, self._column, self._unit = ambient, column, unit
+        self._file = None
+        self._labels: dict[str, Any] = {}
+        if isinstance(ambient, pd.DataFrame):
+            time_index(ambient, "ambient")
+            self._labels = {label_key(name): name for name in ambient.columns}
+        elif not isinstance(ambient, Real | pd.Series):
+            self._file = read_timeline(ambient, for_second_file(options))
+            header = self._file.table.header
+            self._labels = {label_key(header[c]): header[c] for c in self._file.data_columns}
+        self._series: dict[object, pd.Series] = {}
+        self._index: pd.DatetimeIndex | None = None
+        self._on_index: dict[object, Floats] = {}
+
+    def on(self, index: pd.DatetimeIndex, name: str, station: str | None) -> Floats:
+        """°C over each step of ``index``, from the named station or the transformer's column."""
+        chosen = (station or self._labels.get(label_key(name))) if self._labels else None
+        if index is not self._index or len(self._on_index) > _REMEMBERED_STATIONS:
+            self._index, self._on_index = index, {}
+        if chosen not in self._on_index:
+            self._on_index[chosen] = ambient_on(index, self._source(chosen), None, None, {})
+        return self._on_index[chosen]
+
+    def _source(self, chosen: object) -> Any:
+        name = self._column if chosen is None else chosen
+        if self._file is not None:
+            if name not in self._series:
+                own = None if name is None else str(name)
+                self._series[name] = ambient_series(self._file, own, self._unit, "ambient_column")
+            return self._series[name]
+        if not isinstance(self._ambient, pd.DataFrame):
+            return self._ambient
+        if name is None and len(self._labels) == 1:
+            return self._ambient.iloc[:, 0]
+        if label_key(name) not in self._labels:
+            wanted = "it; name its station in a column weather" if name is None else repr(name)
+            raise InputError(f"the ambient has no column for {wanted}", column="ambient")
+        return self._ambient[self._labels[label_key(name)]]
+
+
+def weather_years(history: pd.Series, index: pd.DatetimeIndex) -> dict[Hashable, pd.Series]:
+    """Each past year's weather on the times of a study, for ``sweep``.
+
+    A year is taken from the study's first date and hour on, without a break, so after a leap day
+    the dates can differ by one. Years that ``history`` does not cover in full are left out.
+
+    >>> history = pd.Series([5.0, 7.0, 9.0], pd.date_range("2001-01-01", periods=3, freq="YS"))
+    >>> years = weather_years(history, pd.date_range("2030-06-01", periods=24, freq="h"))
+    >>> {year: float(ambient.mean()) for year, ambient in years.items()}
+    {2001: 5.0, 2002: 7.0, 2003: 9.0}
+    """
+    if isinstance(history, pd.DataFrame):
+        raise InputError("history must be a Series; pick one column", column="history")
+    own, index = time_index(history, "history"), _study_times(index)
+    past = pd.Series(ambient_values(history, own), own)
+    start = index[0].tz_convert(own.tz) if index.tz and own.tz else index[0]
+    end = own[-1] + step_hours(own)[-1] * HOUR
+    years: dict[Hashable, pd.Series] = {}
+    for year in range(own[0].year, end.year + 1):
+        first = start.tz_localize(None) + pd.DateOffset(year=year)
+        times = first.tz_localize(own.tz, True, "shift_forward") + (index - index[0])
+        if own[0] <= times[0] and times[-1] < end:
+            years[year] = pd.Series(onto(past, times, "history"), index, name="ambient_c")
+    if not years:
+        raise InputError(
+            f"history runs from {own[0]} to {own[-1]}, and covers the study's dates in no year",
+            column="history",
+        )
+    return years
+
+
+def forecast_errors(
+    index: pd.DatetimeIndex,
+    sigma_k: float,
+    members: int,
+    *,
+    bias_k: float = 0.0,
+    correlation_h: float = 12.0,
+    seed: int = 0,
+) -> dict[Hashable, pd.Series]:
+    """Random errors of an ambient forecast (forecast minus truth, in K), for ``sweep``.
+
+    Each member is Gaussian with standard deviation ``sigma_k``, and its correlation falls to 1/e
+    in ``correlation_h``. A member stays the same when more are asked for.
+    """
+    index = _study_times(index)
+    sigma_k = check_number("sigma_k", sigma_k, at_least=0, at_most=20)
+    bias_k = check_number("bias_k", bias_k)
+    for name, value, least in (("members", members, 1), ("seed", seed, 0)):
+        if check_number(name, value, at_least=least) % 1:
+            raise InputError(f"{name} must be a whole number, not {value}", column=name)
+    before_h = np.append(np.inf, step_hours(index)[:-1])
+    memory = np.exp(-before_h / check_number("correlation_h", correlation_h, above=0))
+    noise = np.random.default_rng(int(seed)).standard_normal((int(members), len(index)))
+    errors = bias_k + sigma_k * run_lag(memory, np.sqrt(1 - memory**2) * noise)
+    return {member: pd.Series(error, index, name="error_k") for member, error in enumerate(errors)}
+
+
+def _study_times(index: object) -> pd.DatetimeIndex:
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(f"index must be a DatetimeIndex, not {type(index).__name__}")
+    return time_index(pd.DataFrame(index=index), "index")

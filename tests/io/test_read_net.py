@@ -1,0 +1,223 @@
+"""Networks, their thermal tables and their profiles from files, none of which may run code."""
+
+import json
+import struct
+import zlib
+
+import numpy as np
+import openpyxl
+import pandapower as pp
+import pandas as pd
+import pytest
+import scipy.io
+from pandapower.control import ConstControl
+from pandapower.io_utils import to_dict_of_dfs
+from pandapower.timeseries import DFData
+
+import pandapower_dtr as dtr
+
+TIMES = pd.date_range("2025-01-01", periods=4, freq="h", name="time")
+BUS = [[1, 3, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9], [2, 1, 30, 5, 0, 0, 1, 1, 0, 20, 1, 1.1, 0.9]]
+GEN = [[1, 0, 0, 99, -99, 1, 100, 1, 200, 0] + [0] * 11]
+BRANCH = [
+    [1, 2, 0.01, 0.3, 0, 40, 40, 40, 1.0, 0, 1, -360, 360],
+    [1, 2, 0.01, 0.3, 0, 25, 25, 25, 1.02, 0, 1, -360, 360],
+]
+
+
+@pytest.fixture(scope="module")
+def net():
+    net = pp.create_empty_network()
+    high, low = pp.create_bus(net, 110), pp.create_bus(net, 20)
+    pp.create_ext_grid(net, high)
+    for index, name in ((3, "North"), (7, "Süd 1.1")):
+        pp.create_transformer(net, high, low, "40 MVA 110/20 kV", name=name, index=index)
+    pp.create_loads(net, [low, low], [10, 20], name=["[old] Mill", "Town"])
+    return net
+
+
+@pytest.fixture(scope="module")
+def saved(net, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("net")
+    pp.to_json(net, str(folder / "net.json"))
+    # What pandapower's to_excel does, without its need for xlsxwriter.
+    with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as book:
+        for name, table in to_dict_of_dfs(net, include_empty_tables=False).items():
+            table.to_excel(book, sheet_name=name)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
+def test_a_net_with_its_thermal_table(saved, tmp_path, name):
+    (tmp_path / "t.csv").write_bytes(
+        "Asset register\n\nTransformer;Cooling;Paper;Loss ratio;Hot spot limit (°C);Age (years);Site\n"
+        "süd 1.1;ODAF;Upgraded;7,5;110;2;x\nNorth;ONAF;;;;;y\n".encode("cp1252")
+    )
+    net = dtr.read_net(saved / name, tmp_path / "t.csv")
+    south, north = dtr.get_thermal_model(net, 7), dtr.get_thermal_model(net, 3)
+    assert south.spec == dtr.ThermalSpec.preset("OD", "upgraded", loss_ratio=7.5)
+    assert (south.limits, south.state.age_h) == (dtr.Limits(1.5, 110, 105), 17520)
+    assert (north.spec, north.limits) == (dtr.ThermalSpec.preset("ONAF"), dtr.Limits(1.5, 120, 105))
+    assert list(net.load.p_mw) == [10, 20]
+
+
+def test_controllers_and_thermal_data_of_a_saved_net_survive(saved, tmp_path):
+    net = dtr.read_net(saved / "net.json", preset="OF")
+    source = DFData(pd.DataFrame({"a": [1.0, 2.0]}))
+    ConstControl(net, "load", "p_mw", [0], profile_name=["a"], data_source=source)
+    (tmp_path / "a.json").write_text(pp.to_json(net), encoding="utf-16")
+    again = dtr.read_net(tmp_path / "a.json")
+    assert dtr.get_thermal_model(again, 7).spec == dtr.ThermalSpec.preset("OF")
+    assert list(again.controller.object[0].data_source.df.a) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"name": ["East"], "preset": "ONAN"}, "row 1: 'East' is the name of no element"),
+        ({"index": [3, 3], "preset": "ONAN"}, "row 2: trafo 3 is also in"),
+        ({"index": [3]}, "row 1: no thermal model"),
+        ({"index": [3], "preset": "OF", "loss_ratio": "high"}, "row 1, column 'loss_ratio'"),
+        ({"index": [3], "preset": "OF", "limit_loading": 150}, "row 1.*looks like percent"),
+        ({"index": [3], "preset": "OF", "rated_mva": 63}, "63000 kVA, but trafo 3"),
+        ({"preset": ["OF"]}, "no column says which transformer"),
+    ],
+)
+def test_a_bad_thermal_table_is_refused(saved, rows, message):
+    with pytest.raises(dtr.InputError, match=message):
+        dtr.read_net(saved / "net.json", pd.DataFrame(rows))
+
+
+def test_a_misspelt_thermal_column_is_pointed_out(saved):
+    rows = pd.DataFrame({"trafo": [3], "preset": "OF", "top_oil_rise": 40})
+    with pytest.warns(dtr.StudyWarning, match="top_oil_rise_k"):
+        dtr.read_net(saved / "net.json", rows)
+
+
+@pytest.fixture
+def planted(tmp_path, monkeypatch):
+    """An object from a module that leaves a mark when it is imported."""
+    mark = tmp_path / "imported"
+    (tmp_path / "planted_module.py").write_text(f"open({str(mark)!r}, 'w').close()")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield {"_module": "planted_module", "_class": "Thing", "_object": "{}"}
+    assert not mark.exists()
+
+
+def as_table(content):
+    return {
+        "_module": "pandas.core.frame",
+        "_class": "DataFrame",
+        "_object": content,
+        "orient": "split",
+    }
+
+
+@pytest.mark.parametrize("place", ["top", "cell", "escaped", "broken", "function", "path"])
+def test_json_cannot_make_a_module_load(saved, tmp_path, planted, place):
+    cell = json.dumps({"columns": ["object"], "index": [0], "data": [[planted]]})
+    (tmp_path / "table.json").write_text(cell)
+    controller = {"_module": "pandapower.control.basic_controller", "_class": "Controller"}
+    content = json.loads((saved / "net.json").read_text())
+    content["_object"]["extra"] = {
+        "top": planted,
+        "cell": as_table(cell),
+        "escaped": as_table(cell.replace("_module", "\\u005fmodule", 1)),
+        "broken": controller | {"_object": cell[:-1]},
+        "function": planted | {"_class": "function"},
+        "path": as_table(str(tmp_path / "table.json")),
+    }[place]
+    (tmp_path / "net.json").write_text(json.dumps(content))
+    with pytest.raises(dtr.InputError, match=r"could run code|table that is not"):
+        dtr.read_net(tmp_path / "net.json")
+
+
+def test_a_workbook_cannot_make_a_module_load(saved, tmp_path, planted):
+    book = openpyxl.load_workbook(saved / "net.xlsx")
+    sheet = book.create_sheet("extra")
+    sheet.append([None, "object"])
+    sheet.append([0, json.dumps(planted)])
+    book.save(tmp_path / "net.xlsx")
+    with pytest.raises(dtr.InputError, match=r"sheet extra, row 2 asks for planted_module\.Thing"):
+        dtr.read_net(tmp_path / "net.xlsx")
+
+
+def test_other_files_are_refused(net, tmp_path):
+    pp.to_pickle(net, str(tmp_path / "net.p"))
+    packed = zlib.compress(bytes(10**7))
+    header = b"MATLAB 5.0".ljust(124) + b"\0\x01IM"
+    for name, content, message in (
+        ("renamed.json", (tmp_path / "net.p").read_bytes(), "pickle"),
+        ("cut.json", pp.to_json(net)[:5000].encode(), "not valid JSON"),
+        ("deep.json", b'{"a":' * 100_000, "not valid JSON"),
+        ("other.json", b'{"a": 1}', "no pandapower net"),
+        ("table.csv", b"a,b\n1,2", "not pandapower JSON"),
+        ("bomb.mat", header + (struct.pack("<II", 15, len(packed)) + packed) * 60, "too large"),
+    ):
+        (tmp_path / name).write_bytes(content)
+        with pytest.raises(dtr.InputError, match=message):
+            dtr.read_net(tmp_path / name)
+
+
+def check_case(path):
+    net = dtr.read_net(path, pd.DataFrame({"index": [1], "preset": "ONAF"}))
+    assert (list(net.trafo.sn_mva), net.load.p_mw[0]) == ([25, 40], 30)
+    assert net.trafo.vk_percent[1] == pytest.approx(100 * np.hypot(0.01, 0.3) * 40 / 100)
+    assert dtr.get_thermal_model(net, 1).spec == dtr.ThermalSpec.preset("ONAF")
+
+
+def test_matpower_mat(tmp_path):
+    tables = {"bus": BUS, "gen": GEN, "branch": BRANCH}
+    case = {"version": "2", "baseMVA": 100.0, **{k: np.array(v, float) for k, v in tables.items()}}
+    scipy.io.savemat(tmp_path / "a.mat", {"mpc": case}, do_compression=True)
+    check_case(tmp_path / "a.mat")
+
+
+def test_matpower_m_is_read_but_never_run(tmp_path):
+    pytest.importorskip("matpowercaseframes")
+    case = "function mpc = a\n% mpc.baseMVA = 1;\nmpc.baseMVA = 100;\n"
+    for name, rows in (("bus", BUS), ("gen", GEN), ("branch", BRANCH)):
+        case += f"mpc.{name} = [{'; '.join(str(row)[1:-1] for row in rows)}];\n"
+    (tmp_path / "a.M").write_text(case)
+    check_case(tmp_path / "a.M")
+    (tmp_path / "b.m").write_text(case + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n")
+    with pytest.raises(dtr.InputError, match="row 7: the case changes its data by MATLAB code"):
+        dtr.read_net(tmp_path / "b.m")
+
+
+def test_profiles_from_a_mapping_a_folder_a_workbook_or_one_file(net, tmp_path):
+    active = pd.DataFrame({"town [kW]": [1e3, 2e3, 3e3, 4e3], "[old] Mill": 5.0}, TIMES)
+    reactive = pd.DataFrame({1: [0.5, 0.7]}, TIMES[::2])
+    active.to_csv(tmp_path / "load.p_mw.csv", sep=";", decimal=",")
+    reactive.to_csv(tmp_path / "Load_Q_Mvar.csv.gz")
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        active.to_excel(book, sheet_name="load.p_mw")
+        reactive.to_excel(book, sheet_name="load.q_mvar")
+    together = active.add_prefix("load.p_mw.").assign(**{"load.q_mvar.1": [0.5, 0.5, 0.7, 0.7]})
+    together.to_parquet(tmp_path / "all.parquet")
+    mapping = {
+        ("load", "p_mw"): tmp_path / "load.p_mw.csv",
+        "load.q_mvar": tmp_path / "Load_Q_Mvar.csv.gz",
+    }
+    for source in (mapping, tmp_path, tmp_path / "book.xlsx", tmp_path / "all.parquet"):
+        profiles = dtr.read_profiles(net, source)
+        assert profiles["load", "p_mw"].to_dict("list") == {1: [1, 2, 3, 4], 0: [5] * 4}
+        assert profiles["load", "q_mvar"].to_dict("list") == {1: [0.5, 0.5, 0.7, 0.7]}
+        assert all(frame.index.equals(TIMES) for frame in profiles.values())
+
+
+def test_doubtful_profiles_are_refused(net, tmp_path):
+    def read(columns, key="load.p_mw", on=net, **options):
+        pd.DataFrame(columns, TIMES).to_csv(tmp_path / "a.csv")
+        return dtr.read_profiles(on, {key: tmp_path / "a.csv"}, **options)
+
+    with pytest.raises(dtr.InputError, match="'Village' is the name of no element"):
+        read({"Town": 1.0, "Village": 1.0})
+    with pytest.raises(dtr.InputError, match="kva is not a unit of p_mw"):
+        read({"Town (kVA)": 1.0})
+    with pytest.raises(dtr.InputError, match=r"not a profile.*load\.p_mw"):
+        read({"Town": 1.0}, "load.p_kw")
+    numbered = {**net, "load": net.load.assign(name=["1", "2"])}
+    with pytest.raises(dtr.InputError, match="--match-by index"):
+        read({"1": 1.0}, on=numbered)
+    assert list(read({"1": 1.0}, on=numbered, match_by="name")["load", "p_mw"]) == [0]
