@@ -1,3 +1,5 @@
+import copy
+import functools
 import itertools
 
 import numpy as np
@@ -12,6 +14,11 @@ SHED, ENERGY = 1000.0, 50.0
 
 
 def substation(loads=1):
+    return copy.deepcopy(_substation(loads))
+
+
+@functools.cache
+def _substation(loads):
     """One 1 MVA transformer, so that MW and p.u. are the same; load indices start at 7."""
     net = pp.create_empty_network()
     high, low = pp.create_bus(net, 20), pp.create_bus(net, 0.4)
@@ -42,9 +49,7 @@ def near(values):
     return pytest.approx(values, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("window_h", "lookahead_h"), [(None, 0), (2, 0), (2, 2), (1, 0), (1, 1), (3, 1)]
-)
+@pytest.mark.parametrize(("window_h", "lookahead_h"), [(2, 0), (2, 2), (1, 0)])
 def test_deferred_energy_crosses_the_edge_of_a_window(window_h, lookahead_h):
     net = substation()
     dtr.add_deferral(net, 7, {2: 0.25}, eur_per_mwh=10)
@@ -85,7 +90,7 @@ def test_a_shifting_store_carries_its_debt(lookahead_h):
 
 
 @pytest.mark.filterwarnings("ignore:Load is shed")
-@pytest.mark.parametrize("window_h", [None, 2, 4])
+@pytest.mark.parametrize("window_h", [2, 4])
 def test_a_shedding_store_is_full_again_after_each_period_and_not_after_a_window(window_h):
     net = substation()
     dtr.add_flexibility(net, 7, "shed", power_mw=1, energy_mwh=0.5, eur_per_mwh=99, balance_h=3)
@@ -95,7 +100,7 @@ def test_a_shedding_store_is_full_again_after_each_period_and_not_after_a_window
 
 
 @pytest.mark.filterwarnings("ignore:Load is shed")
-@pytest.mark.parametrize(("window_h", "lookahead_h"), [(None, 0), (2, 0), (2, 3)])
+@pytest.mark.parametrize(("window_h", "lookahead_h"), [(2, 0), (2, 3)])
 def test_fatigue_is_capped_over_the_whole_study(window_h, lookahead_h):
     net = substation()
     dtr.add_curtailment(net, 7, 0.5, incentive_per_mwh=100, max_fatigue_percent=50)

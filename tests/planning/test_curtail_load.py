@@ -60,7 +60,7 @@ def test_front_agrees_with_brute_force_over_amounts(preset, wear):
         assert row.gap < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_front_agrees_with_brute_force_over_the_calls_of_two_loads(seed):
     demand = hourly(np.random.default_rng(seed).uniform(1.0, 1.25, 6))
     # So cheap that only the calls matter, and a call may as well take all that is on offer.

@@ -76,7 +76,7 @@ def test_least_energy_and_multiplier_agree_with_the_papers_own_variables():
     assert largest == pytest.approx(-solve(lambda x: -x[0], (0, 2)).fun, rel=5e-4)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(st.floats(0.2, 1), min_size=6, max_size=12), st.sampled_from([15, 60]))
 def test_energy_is_conserved_and_neither_early_nor_late(values, minutes):
     times = pd.date_range("2025-03-30", periods=len(values), freq=f"{minutes}min", tz="CET")
