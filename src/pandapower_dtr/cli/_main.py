@@ -81,7 +81,7 @@ def _plain_warnings(doubts: list[str]) -> Iterator[None]:
         for meant_for_programmers in (DeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", meant_for_programmers)
         warnings.simplefilter("always", StudyWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 

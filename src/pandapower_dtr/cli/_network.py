@@ -1,9 +1,9 @@
 """The commands on a network."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import pandapower_dtr as dtr
@@ -119,12 +119,12 @@ def _study(given: Given) -> dict[str, Any]:
     profiles = _profiles(net, given)
     per_transformer = given.get("ambient_per_transformer")
     ambient = _ambient_per_transformer(net, given) if per_transformer else ambient_of(given)
-    timed = [*profiles.values(), *([] if np.ndim(ambient) == 0 else [ambient])]
+    timed = [x for x in (*profiles.values(), ambient) if isinstance(x, pd.Series | pd.DataFrame)]
     end = None
     if timed:
         index, end = _period(timed[0].index, given)
         profiles = {key: frame.loc[index] for key, frame in profiles.items()}
-        ambient = _on_steps(ambient, index)
+        ambient = _on_steps(ambient, index, end)
     elif pick(given, "start", "days"):
         raise InputError("--start and --days need --profiles or a weather file to choose from")
     options = pick(given, *(o for o in shared.SOLVING if o.name != "outage"), "progress")
@@ -163,7 +163,9 @@ def _period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd
     """The rows that --start and --days choose, and when the last ends if others follow it."""
     held = f"the rows run from {index[0]} to {index[-1]}"
     try:
-        start = pd.Timestamp.fromisoformat(given["start"]) if "start" in given else index[0]
+        start = pd.Timestamp(
+            datetime.fromisoformat(given["start"]) if "start" in given else index[0]
+        )
         start = start if start.tz else start.tz_localize(index.tz)
         inside = index[0] <= start <= index[-1]
     except Exception as error:  # time zone libraries have their own exception classes
@@ -178,11 +180,14 @@ def _period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd
     return rows[:count], rows[count] if count < len(rows) else None
 
 
-def _on_steps(ambient: Any, index: pd.DatetimeIndex) -> Any:
+def _on_steps(ambient: Any, index: pd.DatetimeIndex, end: pd.Timestamp | None) -> Any:
     if isinstance(ambient, pd.DataFrame):
-        return ambient.apply(_on_steps, args=(index,))
+        return ambient.apply(_on_steps, args=(index, end))
     if isinstance(ambient, pd.Series):
-        return pd.Series(ambient_on(index, ambient, None, None, {}), index)
+        # With the row at ``end``, the last step gets its true length.
+        covered = end is not None and end.value <= ambient.index[-1].value
+        rows = index.insert(len(index), end) if covered else index
+        return pd.Series(ambient_on(rows, ambient, None, None, {})[: len(index)], index)
     return ambient
 
 
@@ -192,7 +197,7 @@ def _outage(text: str) -> "dtr.Outage":
         raise InputError(f"--outage takes TABLE,INDEX[,START[,END]], not {text!r}")
     for time in filter(None, rest[1:]):
         try:
-            pd.Timestamp.fromisoformat(time)
+            datetime.fromisoformat(time)
         except ValueError:
             raise InputError(f"--outage: write {time} like 2025-07-01 18:00") from None
     return dtr.Outage(table, int(rest[0]), *(time or None for time in rest[1:]))

@@ -105,6 +105,10 @@ def _path(text: str, shown_as: str, folder: Path) -> Path:
             f"{shown_as} must be a path, not {text!r}; in a study file write / for \\, or put the "
             "path in single quotes"
         )
+    try:
+        os.fsencode(text)
+    except UnicodeError:
+        raise InputError(f"{shown_as}: {text!r} needs a UTF-8 locale; set PYTHONUTF8=1") from None
     return folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises for an unknown user)
 
 

@@ -96,7 +96,7 @@ def rating(given: Given) -> Answer:
             "limited_by_h": step_h.groupby(table["limited_by"]).sum().to_dict(),
         }
     else:
-        table = dtr.rating(spec, ambient_of(given), limits)  # type: ignore[arg-type]
+        table = dtr.rating(spec, ambient_of(given), limits)
         figures = table.iloc[0].to_dict()
     return _finish(given, {**figures, "limits": asdict(limits)}, table)
 

@@ -118,7 +118,9 @@ def _decode(column: Any, kind: str) -> Any:
     if kind in (*_NUMBERS, "bool"):
         return np.asarray(column.to_numpy(), kind)
     if family == "time":
-        return column.to_pandas().dt.as_unit(detail).array
+        times, zone = column.to_pandas().dt.as_unit(detail).array, column.type.tz or ""
+        # pyarrow has another class for a fixed offset than pandas has.
+        return times.tz_convert(zone) if zone.startswith(("+", "-")) else times
     cells = column.to_pandas().astype(object)
     if family == "text":
         return cells

@@ -25,7 +25,7 @@ def to_plain(value: object) -> Any:
     if value is pd.NA:
         return {"$missing": None}
     if value is pd.NaT or isinstance(value, pd.Timestamp):
-        return {"$time": value.isoformat()}  # type: ignore[attr-defined]
+        return {"$time": value.isoformat()}
     if isinstance(value, list):
         return [to_plain(item) for item in value]
     if isinstance(value, tuple):

@@ -101,9 +101,9 @@ class _Writer:
         frames = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
         text, left_out = _net_json(net)
         self.add(f"{folder}/net.json", text.encode())
-        # pandapower's JSON rounds to 15 decimals and has no infinity.
+        # pandapower's JSON rounds to 15 decimals, and writes None, NaN and infinity alike.
         exact = {
-            name: table.select_dtypes(["float64", "float32"])
+            name: table.loc[:, [_is_plain(column) for _, column in table.items()]]
             for name, table in net.items()
             if isinstance(table, pd.DataFrame) and len(table) and name not in left_out
         }
@@ -112,8 +112,16 @@ class _Writer:
             "frames": self.keyed(frames, folder),
             "tables": self.keyed(tables, f"{folder}/tables"),
             "net": f"{folder}/net.json",
-            "net_numbers": self.keyed({k: v for k, v in exact.items() if v.size}, f"{folder}/net"),
+            "net_columns": self.keyed({k: v for k, v in exact.items() if v.size}, f"{folder}/net"),
         }
+
+
+def _is_plain(column: pd.Series) -> bool:
+    try:
+        to_plain([] if column.dtype.kind in "biufM" else list(column))
+    except InputError:
+        return False
+    return True
 
 
 def _net_json(net: Net) -> tuple[str, list[str]]:
@@ -126,17 +134,21 @@ def _net_json(net: Net) -> tuple[str, list[str]]:
             vet_json(text, "the net")
         except (TypeError, ValueError):
             return None
-        return text
+        # pandapower writes an object that it does not know as its repr.
+        return None if text.startswith('"') and not isinstance(value, str) else text
 
     left_out = [name for name in net if name.startswith("_")]
-    if (text := encoded(net)) is None:
-        foreign = [name for name in net if name not in left_out and encoded(net[name]) is None]
+    text = encoded(net)
+    # Tables are large, so they are searched only if the whole was refused.
+    suspects = [n for n in net if text is None or not isinstance(net[n], pd.DataFrame)]
+    foreign = [name for name in suspects if name not in left_out and encoded(net[name]) is None]
+    if foreign or text is None:
         bare = copy.copy(net)
         for name in foreign:
             del bare[name]
         standard = set(foreign) & set(pandapower.create_empty_network())
         if standard or (text := encoded(bare)) is None:
-            raise InputError(f"net.{foreign[0]} holds objects of your own, which cannot be saved")
+            raise InputError(f"the net cannot be saved: {foreign} hold objects of your own")
         warnings.warn(
             f"net.{', net.'.join(foreign)} is not saved: it holds objects of your own, and "
             "loading those could run code",
@@ -207,12 +219,12 @@ class _Reader:
                 self._nets[text] = pandapower.from_json(io.StringIO(text), skip_checks=False)
             net = copy.deepcopy(self._nets[text])
             require_net(net)
-            for name, exact in self.keyed(entry["net_numbers"]).items():
+            for name, exact in self.keyed(entry["net_columns"]).items():
                 # pandapower sorts each table by its index; a result's columns follow the old order.
                 if exact.index.is_unique and not net[name].index.equals(exact.index):
                     net[name] = net[name].loc[exact.index]
                 for column, values in exact.items():
-                    net[name][column] = values.to_numpy()
+                    net[name][column] = values.array
         return net
 
     def result(self, entry: dict[str, Any]) -> DispatchResult:

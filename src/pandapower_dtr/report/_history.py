@@ -148,7 +148,8 @@ def history_section(runs: Sequence[Run], data: dict[str, Any]) -> Markup:
     return section(
         "history",
         "Loading, temperature and life",
-        "Drag across a chart to zoom, and double-click to see it all. Dashed lines are limits. "
+        "Drag across a chart to zoom, and double-click to see it all. Dashed lines are limits, "
+        "black where results share one. "
         "Where steps are narrower than a pixel, their highest and lowest values are both drawn.",
         controls,
         tag("p", id="period", class_="note"),

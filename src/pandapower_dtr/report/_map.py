@@ -27,6 +27,7 @@ _LOADING_STEPS_PERCENT = (50, 80, 100)
 _LOADING_COLOURS = ("#c8d0da", "#8ea9c7", "#2f5f9b", "#8b2fc9")
 _WIDTH, _HEIGHT, _MARGIN = 1000, 600, 45
 _LABELLED_BUSES, _LABELLED_TRANSFORMERS = 60, 6
+_LABEL_BOX = (220, 16)
 Branches = dict[Element, list[int]]
 
 
@@ -76,7 +77,7 @@ def _drawing(run: Run, branches: Branches, points: Floats) -> Markup:
         dot = tag("circle", tag("title", run.name(("bus", index))), r=round(3.5 * size, 1))
         text = tag("text", index, x=6, y=14) if len(points) <= _LABELLED_BUSES else None
         parts.append(_at(point, dot, text, class_="bus"))
-    parts.extend(_transformers(run, branches, points, max(size, 0.55)))
+    parts.extend(reversed([*_transformers(run, branches, points, max(size, 0.55))]))
     svg = tag("svg", *parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", aria_label=f"Network, {run.label}")
     buttons = [
         tag("button", text, type="button", data_scale=scale, aria_label=name)
@@ -106,31 +107,41 @@ def _branch(run: Run, element: Element, ends: Floats, size: float) -> Markup:
 
 
 def _transformers(run: Run, branches: Branches, points: Floats, size: float) -> Iterator[Markup]:
-    """The hottest comes last, so that none hides it."""
-    thermal = run.result.transformers.sort_values("hot_spot_max_c")
+    """The hottest comes first, and so has the first choice of place and label."""
+    thermal = run.result.transformers.sort_values("hot_spot_max_c", ascending=False)
     others = [e for e in branches if e[0].startswith("trafo") and e not in thermal.index]
     taken: Counter[tuple[float, ...]] = Counter()
-    labelled = set(thermal.index[-_LABELLED_TRANSFORMERS:])
-    for element in [*others, *(e for e in thermal.index if e in branches)]:
+    labels: list[Floats] = []
+    for element in [*(e for e in thermal.index if e in branches), *others]:
         place = points[branches[element]].mean(axis=0)
-        shift = 22 * size * taken[tuple(place.round())]  # parallel units sit one below another
+        # Units that share a midpoint move along their branch, or down where it is short.
+        along = points[branches[element][-1]] - place
+        direction = along / np.hypot(*along) if np.hypot(*along) > 25 else np.array([0, 1])
+        shift = (24 * size * taken[tuple(place.round())] * direction).round(1)
         taken[tuple(place.round())] += 1
         title = f"{run.name(element)}: {number(run.peak_loading.get(element))} %"
-        radius, colour, text, tone = 6.0, "#fff", None, "unit"
+        radius, colour, text, tone = 6 * size, "#fff", None, "unit"
         if element in thermal.index:
             row = thermal.loc[element]
             peak = f"{number(row.hot_spot_max_c)} °C"
             title += f", hot spot {peak}, life used {number(row.aged_h)} h"
             colour = _HOT_SPOT_COLOURS[bisect_left(_HOT_SPOT_STEPS_C, round(row.hot_spot_max_c))]
-            radius, tone = 11.0, "unit" if row.within_limits else "unit exceeded"
-            if element in labelled:
+            radius, tone = 11 * size, "unit" if row.within_limits else "unit exceeded"
+            crowded = any((abs(place + shift - other) < _LABEL_BOX).all() for other in labels)
+            if element in thermal.index[:_LABELLED_TRANSFORMERS] and not crowded:
+                labels.append(place + shift)
                 name = run.own_name(element) or run.name(element)
-                name = name if len(name) <= 24 else f"{name[:23]}…"
                 side = -1 if place[0] > 0.75 * _WIDTH else 1
-                anchor = "end" if side < 0 else None
-                x = round(side * (11 * size + 6))
-                text = tag("text", f"{name} · {peak}", x=x, y=shift + 4, text_anchor=anchor)
-        dot = tag("circle", tag("title", title), r=round(radius * size, 1), cy=shift, fill=colour)
+                text = tag(
+                    "text",
+                    f"{name if len(name) <= 24 else name[:23] + '…'} · {peak}",
+                    x=round(shift[0] + side * (radius + 6)),
+                    y=round(shift[1] + 4),
+                    text_anchor="end" if side < 0 else None,
+                )
+        dot = tag(
+            "circle", tag("title", title), r=round(radius, 1), cx=shift[0], cy=shift[1], fill=colour
+        )
         yield _at(place, dot, text, class_=tone, data_element="/".join(map(str, element)))
 
 

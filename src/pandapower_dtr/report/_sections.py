@@ -59,6 +59,8 @@ def summary_section(runs: Sequence[Run]) -> Markup:
     if not any(len(run.result.transformers) for run in runs):
         totals = totals.drop("aged_h")
     places = {name: html.decimals_for(row) for name, row in totals.iterrows()}
+    places.update(hot_spot_max_c=1, top_oil_max_c=1, saving_percent=1)
+    places["aged_h"] = max(places.get("aged_h", 1), 1)
     cards = []
     for position, run in enumerate(runs):
         own, against = totals.iloc[:, position], "total cost"
@@ -171,7 +173,7 @@ def _rankings(run: Run) -> Iterator[Markup | None]:
 
 def _ageing_table(run: Run) -> Markup:
     ranked = run.result.transformers.nlargest(_RANKED, "aged_h")
-    places, rows = html.decimals_for(ranked["aged_h"]), []
+    places, rows = max(html.decimals_for(ranked["aged_h"]), 1), []
     for row in ranked.itertuples():
         used, budget = (
             run.result[row.Index[0], name][row.Index[1]].iloc[-1]

@@ -143,13 +143,13 @@
     for (const line of lines) {
       line.merged = columns(line, x);
       line.peak = line.merged.reduce((best, c) => (c.high > best.high ? c : best), line.merged[0]);
-      low = Math.min(low, line.limit ?? Infinity, ...line.merged.map((c) => c.low));
+      low = line.merged.reduce((least, c) => Math.min(least, c.low), Math.min(low, line.limit ?? low));
       high = Math.max(high, line.limit ?? -Infinity, line.peak?.high ?? -Infinity);
     }
     const ticks = low <= high ? valueTicks(low, high) : valueTicks(0, 1);
     const [bottom, top] = [ticks[0][0], ticks.at(-1)[0]];
     const y = (value) => +(TOP + (HEIGHT - TOP - BOTTOM) * (top - value) / (top - bottom)).toFixed(1);
-    chart.places = Math.abs(high) >= 1000 ? 0 : Math.abs(high) >= 10 ? 1 : 3;
+    chart.places = Math.abs(high) >= 1e4 ? 0 : chart.menu && Math.abs(high) < 10 ? 3 : 1;
     svg.setAttribute("viewBox", `0 0 ${width} ${HEIGHT}`);
     for (const [value, text] of ticks) {
       add(svg, "line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: y(value), y2: y(value) });
@@ -165,9 +165,9 @@
       const kind = dashed ? "limit" : merged.length > width / 2 ? "series dense" : "series";
       add(svg, "path", { class: kind, stroke: run.colour, d: outline(merged, y, chart.budget) });
       if (limit === undefined) continue;
+      const shared = lines.filter((line) => line.limit === limit).length > 1;
       const d = `M${LEFT} ${y(limit)}H${width - RIGHT}`;
-      const phase = 4 * runs.indexOf(run); // so that equal limits all show
-      add(svg, "path", { class: "limit", stroke: run.colour, d, "stroke-dashoffset": phase });
+      add(svg, "path", { class: "limit", stroke: shared ? "#000" : run.colour, d });
     }
     chart.x = x;
     chart.cursor = add(svg, "rect", { class: "cursor", y: TOP, height: HEIGHT - TOP - BOTTOM, width: 0 });
