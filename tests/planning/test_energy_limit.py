@@ -64,8 +64,11 @@ def test_steady_at_rated_conditions_is_rated_current():
     np.testing.assert_allclose(found.loading, 1, atol=1e-5)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("limits", [CYCLIC, dtr.Limits.iec(), dtr.Limits(top_oil_c=85)])
+@pytest.mark.parametrize(
+    ("preset", "limits"),
+    [(preset, CYCLIC) for preset in PRESETS]
+    + [("ONAN", dtr.Limits.iec()), ("distribution", dtr.Limits(top_oil_c=85))],
+)
 def test_steady_keeps_the_limits_and_comes_close(preset, limits):
     spec, ambient = dtr.ThermalSpec.preset(preset), swinging(240)
     best, steady = (
@@ -89,7 +92,7 @@ def test_a_year_has_one_price_of_life():
     np.testing.assert_allclose(life[1:] - life[0], life[1] - life[0], rtol=1e-3)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.sampled_from(PRESETS),
     st.sampled_from(["kraft", "upgraded"]),

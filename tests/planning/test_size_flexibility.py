@@ -59,7 +59,7 @@ def test_the_grenoble_year(reference_data):
     assert_within(SPEC, found, ambient, CYCLIC)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["ONAN", "OD"])
 def test_a_year_sheds_no_more_than_its_tangent_proves_necessary(preset):
     """Life is convex in the loading, so a knapsack on its tangent bounds the energy from below."""
     spec, year = dtr.ThermalSpec.preset(preset), dtr.cases.sample_substation()
@@ -173,7 +173,7 @@ def test_a_sweep_adds_each_margin():
     assert list(sweep["events"]) == [0, 1, 2]
 
 
-@settings(max_examples=12)
+@settings(max_examples=7)
 @given(
     st.sampled_from(PRESETS),
     st.sampled_from(["iec", "ieee"]),

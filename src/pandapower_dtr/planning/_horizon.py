@@ -59,7 +59,7 @@ class Horizon:
         # A given state may come from a schedule that ended on a limit.
         allowed = 0.0 if self.starts_steady else _ON_LIMIT_K
         if (excess > allowed).any():
-            limit = self.ceilings.names((excess - allowed).argmax(keepdims=True))[0]
+            limit = self.ceilings.names(np.array([(excess - allowed).argmax()]))[0]
             time = self.index[critical_step(idle, 0, limit)]
             raise InfeasibleError(
                 f"even without load the transformer breaks the limit {limit} = "

@@ -71,7 +71,8 @@ class ThermalRows:
 
     def _slope_of_heat(self, loading: Floats) -> Floats:
         slope: Floats = self.horizon.parameters.heat_slope(np.abs(loading)[None])[:, 0]
-        return slope * np.sign(loading)
+        signed: Floats = slope * np.sign(loading)
+        return signed
 
     def life(self) -> tuple[float, Floats]:
         """The life used in hours, and its derivative by each step's loading."""
