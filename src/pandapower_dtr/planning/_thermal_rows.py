@@ -90,7 +90,7 @@ class ThermalRows:
         return gradient
 
     def _per_kelvin(self, by_row: Floats) -> Floats:
-        by_moment = np.zeros_like(self._temperature_c)
+        by_moment: Floats = np.zeros_like(self._temperature_c)
         by_moment[self._limited] = by_row / _KELVIN_SCALE
         return by_moment
 
