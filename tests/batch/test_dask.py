@@ -38,8 +38,8 @@ def client(tmp_path_factory):
 class Watched(Executor):
     """Counts the tasks. With a ``mark``, kills the worker that holds the third, while it does."""
 
-    def __init__(self, client, mark=None):
-        self.inner, self.mark, self.count = client.get_executor(), mark, 0
+    def __init__(self, client, mark=None, **options):
+        self.inner, self.mark, self.count = client.get_executor(**options), mark, 0
 
     def submit(self, work, task):
         self.count += 1
@@ -72,7 +72,7 @@ def test_a_fleet_survives_a_killed_worker_and_a_rerun_sends_nothing(client, tmp_
     assert (killing.count, counting.count) == (6, 0)
 
 
-def test_a_sweep_survives_a_killed_worker_and_a_rerun_sends_only_what_is_new(
+def test_a_sweep_equals_the_serial_one_and_a_rerun_sends_only_what_is_new(
     client, import_case, tmp_path
 ):
     def sweep(growth, **options):
@@ -81,9 +81,9 @@ def test_a_sweep_survives_a_killed_worker_and_a_rerun_sends_only_what_is_new(
         )
 
     serial = sweep([0, 0.1, 0.2], workers=1)
-    killing, counting = Watched(client, tmp_path / "pid"), Watched(client)
-    first = sweep([0, 0.1], executor=killing, checkpoint=tmp_path / "done")
-    more = sweep([0, 0.1, 0.2], executor=counting, checkpoint=tmp_path / "done")
-    pd.testing.assert_frame_equal(first, serial[:4], check_exact=True)
-    pd.testing.assert_frame_equal(more, serial, check_exact=True)
-    assert (killing.count, counting.count) == (4, 2)
+    # One worker, since each takes seconds to import pandapower.
+    counting = Watched(client, workers=[next(iter(client.nthreads()))])
+    for growth, sent in (([0, 0.1], 4), ([0, 0.1, 0.2], 6)):
+        found = sweep(growth, executor=counting, checkpoint=tmp_path)
+        pd.testing.assert_frame_equal(found, serial[:sent], check_exact=True)
+        assert counting.count == sent

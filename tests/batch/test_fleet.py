@@ -50,7 +50,7 @@ def test_figures_equal_those_of_single_transformers(serial):
         assert run.hot_spot_peak_c[own.hottest_time] == pytest.approx(own.hot_spot_max_c)
         assert own.aged_h == pytest.approx(run.aged_h.sum())
         assert own.reserve_kva == pytest.approx(room.added_pu * row.rated_kva, abs=0.01)
-        assert (own.limited_by, own.within_limits) == (room.limited_by, room.within_limits)
+        assert (own.reserve_limited_by, own.within_limits) == (room.limited_by, room.within_limits)
     assert 0 < serial.within_limits.sum() < len(serial)
 
 
@@ -71,13 +71,28 @@ def with_ambient(long):
 
 
 WRITERS = {
-    "wide parquet": lambda path: KVA.add_suffix("_kVA").join(AMBIENT).to_parquet(path, row_group_size=70),
+    "wide parquet": lambda path: (
+        KVA.add_suffix("_kVA").join(AMBIENT).to_parquet(path, row_group_size=70)
+    ),
     "wide csv": lambda path: KVA.iloc[::-1, ::-1].add_suffix(" [kVA]").join(AMBIENT).to_csv(path),
-    "wide german csv": lambda path: (100 * LOADING).add_suffix(" %").join(AMBIENT).to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"),
+    "wide german csv": lambda path: (
+        (100 * LOADING)
+        .add_suffix(" %")
+        .join(AMBIENT)
+        .to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    ),
     "long parquet": lambda path: with_ambient(LONG).to_parquet(path, row_group_size=1000),
-    "long shuffled csv": lambda path: with_ambient(LONG).sample(frac=1, random_state=0).to_csv(path, index=False, date_format="%m/%d/%Y %H:%M"),
-    "long with date and clock": lambda path: with_ambient(LONG).assign(date=LONG.time.dt.date, time=LONG.time.dt.time).to_csv(path, index=False),
-}  # fmt: skip
+    "long shuffled csv": lambda path: (
+        with_ambient(LONG)
+        .sample(frac=1, random_state=0)
+        .to_csv(path, index=False, date_format="%m/%d/%Y %H:%M")
+    ),
+    "long with date and clock": lambda path: (
+        with_ambient(LONG)
+        .assign(date=LONG.time.dt.date, time=LONG.time.dt.time)
+        .to_csv(path, index=False)
+    ),
+}
 
 
 @pytest.mark.parametrize("layout", WRITERS)

@@ -50,7 +50,8 @@ def saved(net, tmp_path_factory):
 @pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
 def test_a_net_with_its_thermal_table(saved, tmp_path, name):
     (tmp_path / "t.csv").write_bytes(
-        "Asset register\n\nTransformer;Cooling;Paper;Loss ratio;Hot spot limit (°C);Age (years);Site\n"
+        "Asset register\n\n"
+        "Transformer;Cooling;Paper;Loss ratio;Hot spot limit (°C);Age (years);Site\n"
         "süd 1.1;ODAF;Upgraded;7,5;110;2;x\nNorth;ONAF;;;;;y\n".encode("cp1252")
     )
     net = dtr.read_net(saved / name, tmp_path / "t.csv")

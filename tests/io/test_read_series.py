@@ -207,20 +207,75 @@ def changed(row, loading_pu, ambient_c):
 
 WHOLE = np.array([1200, 1980, 1310, 1640, 1150, 1001])
 DOUBTS = {
-    "gap": (edited(4, []), r"row 4: a gap from 2024-02-12 22:00", {"gaps": "hold"}, changed(2, 0.98025, -1.5)),
-    "empty cell": (text().replace("1310.0", ""), "row 4, column 'load_kva'", {"gaps": "interpolate"}, changed(2, 0.810125, -2)),
-    "marker": (text().replace("-2.0", "-999"), "row 4, column 'ambient_c': -999", {"gaps": "interpolate"}, changed(2, 1.31, -0.75)),
-    "real -999": (text().replace("-150.5", "-999"), "row 6.*marker", {"missing": "none"}, changed(4, -0.999, 10)),
-    "word": (text().replace("1310.0", "I/O Timeout"), "row 4.*not a finite number", {"missing": "I/O Timeout", "gaps": "hold"}, changed(2, 0.98025, -2)),
-    "duplicate": (text() + "2024-02-12 22:00,0,0.5", "row 8: .* twice, first in row 3", {"duplicates": "mean"}, changed(1, 0.490125, -0.5)),
-    "day or month": (text(stamp="%d/%m/%Y %H:%M").replace("12/02", "01/02").replace("13/02", "02/02"), "row 2.*01 February 2024 or 02 January 2024", {"date_order": "dmy"}, CLEAN.shift(-11, "D")),
-    "thousands or decimals": (text(sep=";", load=[f"{v / 1000:.3f}" for v in WHOLE], air=[5] * 6), "row 2.*1.2 or 1200", {"decimal": ","}, CLEAN.assign(loading_pu=WHOLE / 1000, ambient_c=5.0)),
+    "gap": (
+        edited(4, []),
+        r"row 4: a gap from 2024-02-12 22:00",
+        {"gaps": "hold"},
+        changed(2, 0.98025, -1.5),
+    ),
+    "empty cell": (
+        text().replace("1310.0", ""),
+        "row 4, column 'load_kva'",
+        {"gaps": "interpolate"},
+        changed(2, 0.810125, -2),
+    ),
+    "marker": (
+        text().replace("-2.0", "-999"),
+        "row 4, column 'ambient_c': -999",
+        {"gaps": "interpolate"},
+        changed(2, 1.31, -0.75),
+    ),
+    "real -999": (
+        text().replace("-150.5", "-999"),
+        "row 6.*marker",
+        {"missing": "none"},
+        changed(4, -0.999, 10),
+    ),
+    "word": (
+        text().replace("1310.0", "I/O Timeout"),
+        "row 4.*not a finite number",
+        {"missing": "I/O Timeout", "gaps": "hold"},
+        changed(2, 0.98025, -2),
+    ),
+    "duplicate": (
+        text() + "2024-02-12 22:00,0,0.5",
+        "row 8: .* twice, first in row 3",
+        {"duplicates": "mean"},
+        changed(1, 0.490125, -0.5),
+    ),
+    "day or month": (
+        text(stamp="%d/%m/%Y %H:%M").replace("12/02", "01/02").replace("13/02", "02/02"),
+        "row 2.*01 February 2024 or 02 January 2024",
+        {"date_order": "dmy"},
+        CLEAN.shift(-11, "D"),
+    ),
+    "thousands or decimals": (
+        text(sep=";", load=[f"{v / 1000:.3f}" for v in WHOLE], air=[5] * 6),
+        "row 2.*1.2 or 1200",
+        {"decimal": ","},
+        CLEAN.assign(loading_pu=WHOLE / 1000, ambient_c=5.0),
+    ),
     "no unit": (text("time,load,ambient_c"), "row 2.*unit", {"unit": "kVA"}, CLEAN),
-    "percent": (text("time,loading,ambient_c", load=KVA / 10), "row 2.*looks like percent", {"unit": "percent"}, CLEAN),
+    "percent": (
+        text("time,loading,ambient_c", load=KVA / 10),
+        "row 2.*looks like percent",
+        {"unit": "percent"},
+        CLEAN,
+    ),
     "kelvin": (text(air=AMBIENT + 273.15), "row 2.*kelvin", {"ambient_unit": "K"}, CLEAN),
-    "two loads": (CLEAN.assign(feeder_2_load_pu=0.1).to_csv(), "each be the load", {"load_column": "Loading"}, CLEAN),
-    "two times": (CLEAN.assign(logged="2024-03-01 10:00").to_csv(), "each be the time", {"time_column": "time"}, CLEAN),
-}  # fmt: skip
+    "two loads": (
+        CLEAN.assign(feeder_2_load_pu=0.1).to_csv(),
+        "each be the load",
+        {"load_column": "Loading"},
+        CLEAN,
+    ),
+    "two times": (
+        CLEAN.assign(logged="2024-03-01 10:00").to_csv(),
+        "each be the time",
+        {"time_column": "time"},
+        CLEAN,
+    ),
+}
 
 
 @pytest.mark.parametrize("kind", DOUBTS)
@@ -309,25 +364,25 @@ def test_what_is_written_is_read(tmp_path_factory, cents, marks, stamp, hours):
 
 
 def test_oversized_files_are_refused_before_they_are_parsed(save, tmp_path):
-    with pytest.raises(dtr.InputError, match="too large.*bytes unpacked"):
+    with pytest.raises(dtr.InputError, match=r"too large.*bytes unpacked"):
         dtr.read_series(save(gzip.compress(b"0" * 10**7) * 2000))
-    with pytest.raises(dtr.InputError, match="too large.*rows"):
+    with pytest.raises(dtr.InputError, match=r"too large.*rows"):
         dtr.read_series(save(b"time,load\n" + b"\n" * 10_000_001))
-    with pytest.raises(dtr.InputError, match="too large.*one line"):
+    with pytest.raises(dtr.InputError, match=r"too large.*one line"):
         dtr.read_series(save(b"," * 10_000_001))
     with (tmp_path / "sparse.csv").open("wb") as file:
         file.truncate(500_000_001)
-    with pytest.raises(dtr.InputError, match="too large.*500,000,000 bytes"):
+    with pytest.raises(dtr.InputError, match=r"too large.*500,000,000 bytes"):
         dtr.read_series(tmp_path / "sparse.csv")
     pd.DataFrame({"flag": np.zeros(10_000_001, bool)}).to_parquet(tmp_path / "a.parquet")
-    with pytest.raises(dtr.InputError, match="too large.*rows"):
+    with pytest.raises(dtr.InputError, match=r"too large.*rows"):
         dtr.read_series(tmp_path / "a.parquet")
     with (
         zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
         book.open("xl/workbook.xml", "w") as part,
     ):
         part.writelines([bytes(10**7)] * 26)
-    with pytest.raises(dtr.InputError, match="too large.*bytes unpacked"):
+    with pytest.raises(dtr.InputError, match=r"too large.*bytes unpacked"):
         dtr.read_series(tmp_path / "a.xlsx")
 
 

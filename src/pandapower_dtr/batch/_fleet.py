@@ -46,7 +46,7 @@ _RANKINGS = {
 _COLUMNS = [
     "hot_spot_max_c", "hottest_time", "top_oil_max_c", "loading_max_pu", "hours", "aged_h",
     "ageing_rate", "loss_of_life_percent", "used_life_h", "rated_kva", "within_limits",
-    "nearest_limit",
+    "limited_by",
 ]  # fmt: skip
 
 
@@ -273,7 +273,7 @@ def _ranked(figures: pd.DataFrame) -> pd.DataFrame:
     if "reserve_pu" in figures:
         ranking["reserve_pu"] = figures["reserve_pu"]
         ranking["reserve_kva"] = figures["reserve_pu"] * figures["rated_kva"]
-        ranking["limited_by"] = figures["limited_by"]
+        ranking["reserve_limited_by"] = figures["reserve_limited_by"]
     for name, (column, lowest_first) in _RANKINGS.items():
         if column in ranking:
             # A reserve is NaN where no constant change of load keeps the limits: the worst case.

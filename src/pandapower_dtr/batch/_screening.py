@@ -80,10 +80,10 @@ def _screen(batch: list[History], reserve: bool) -> Rows:
         "aged_h": response.aged_h.sum(axis=-1),
         "hours": np.full(len(batch), step_h.sum()),
         "within_limits": within,
-        "nearest_limit": nearest,
+        "limited_by": nearest,
     }
     if reserve:
-        added, figures["limited_by"] = headroom.largest_addition()
+        added, figures["reserve_limited_by"] = headroom.largest_addition()
         # As in planning.reserve: the search's tolerance must not make a deficit of zero.
         figures["reserve_pu"] = np.where(within, np.fmax(added, 0.0), added)
     columns = [values.tolist() for values in figures.values()]

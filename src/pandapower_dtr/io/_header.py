@@ -90,7 +90,8 @@ def _above_times(rows: Sequence[list[Any]]) -> int | None:
                 continue
             above: list[int] = []
             for position, row in enumerate(rows):
-                if _filled(row) < 2:
+                # pandas leaves the time column of a Series without a name.
+                if _filled(row) < (1 if len(row) == 2 and row[0] == "" and not column else 2):
                     continue
                 if len(row) <= column or not is_value(row[column]):
                     above.append(position)
