@@ -1,3 +1,6 @@
+import copy
+import functools
+import io
 import json
 import re
 import shlex
@@ -37,8 +40,15 @@ def net_json():
     return pp.to_json(net)
 
 
+@functools.cache
+def decoded(text, from_json=pp.from_json):
+    return from_json(io.StringIO(text))
+
+
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch, net_json):
+    # pandapower takes a second to decode even a tiny net, so each is decoded once.
+    monkeypatch.setattr(pp, "from_json", lambda file, **_: copy.deepcopy(decoded(file.read())))
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"Load (kVA)": 500, "Ambient": 20}, HOURS).to_csv("rated.csv")
     pd.DataFrame({"Town": [8] * 12 + [11] * 12}, HOURS).to_csv("load.p_mw.csv")
@@ -194,7 +204,7 @@ def test_a_killed_dispatch_resumes_to_the_uninterrupted_result(run):
     resumable = f"{line} 20 --checkpoint work --out resumed.zip"
     with subprocess.Popen([sys.executable, "-m", "pandapower_dtr", *resumable.split()]) as child:
         while not Path("work/window-000001.npz").exists() and child.poll() is None:
-            time.sleep(0.002)
+            time.sleep(0.01)
         child.kill()
     assert child.returncode == -getattr(signal, "SIGKILL", -1)
     finished = {path: path.stat().st_mtime_ns for path in Path("work").glob("window-*.npz")}

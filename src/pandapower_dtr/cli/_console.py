@@ -15,6 +15,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 # Advice that the library words for Python.
 _COMMAND_WORDS = {
     "ac=True": "--ac",
+    'mode="shed"': "--mode shed",
     "see result.violations": "the report lists them",
     "see .failed": "--out and --report list them",
     "{'load.p_mw': path}": "--profiles load.p_mw=FILE",
