@@ -1,3 +1,9 @@
+from ._feeders import cigre_mv as cigre_mv
+from ._feeders import cigre_mv_profiles as cigre_mv_profiles
+from ._feeders import two_unit_substation as two_unit_substation
+from ._feeders import two_unit_substation_profiles as two_unit_substation_profiles
+from ._finnish import finnish_system as finnish_system
+from ._finnish import finnish_system_profiles as finnish_system_profiles
 from ._rts24 import rts24 as rts24
 from ._rts24 import rts24_profiles as rts24_profiles
 from ._sample import sample_substation as sample_substation

@@ -22,14 +22,14 @@ def first_days(frame: pd.DataFrame, days: int, first_day: int = 0) -> pd.DataFra
     held = int(np.ceil((hours[-1] + 1e-6) / 24))
     if days < 1 or first_day < 0 or first_day + days > held:
         raise InputError(
-            f"{days} days from day {first_day} are asked for, but the data holds days 0 to {held - 1}"
+            f"{days} days from day {first_day} are asked for; the data has days 0 to {held - 1}"
         )
     return frame[(hours >= 24 * first_day) & (hours < 24 * (first_day + days))].copy()
 
 
 @cache
 def _weather() -> pd.DataFrame:
-    lines = files("demandlib").joinpath(_WEATHER_FILE).read_text("utf-8", "replace").splitlines()
+    lines = files("demandlib").joinpath(_WEATHER_FILE).read_bytes().decode("latin-1").splitlines()
     rule = next(number for number, line in enumerate(lines) if line.startswith("***"))
     raw = pd.DataFrame(np.loadtxt(lines[rule + 1 :]), _YEAR, lines[rule - 1].split())
     return pd.DataFrame({"ambient_c": raw.t, "wind_m_s": raw.WG, "sun_w_m2": raw.B + raw.D})
@@ -56,6 +56,13 @@ def standard_shape(name: str) -> pd.Series:
     return pd.Series(hourly / hourly.max(), _YEAR)
 
 
+def wind_power(wind_m_s: pd.Series) -> pd.Series:
+    """A generic turbine's output, in p.u., from the wind speed at 10 m."""
+    speed = wind_m_s * _HUB_FACTOR
+    rising = (speed**3 - _CUT_IN**3) / (_RATED_WIND**3 - _CUT_IN**3)
+    return rising.clip(0, 1) * (speed < _CUT_OUT)
+
+
 def sample_system() -> pd.DataFrame:
     """A year of hourly ``load_mw``, ``wind_pu`` and ``ambient_c``, for ``rts24_profiles``.
 
@@ -64,8 +71,7 @@ def sample_system() -> pd.DataFrame:
     """
     weather = _weather()
     shape = 0.4 * standard_shape("H25") + 0.25 * standard_shape("G25") + 0.35
-    speed = weather.wind_m_s * _HUB_FACTOR
-    wind = ((speed**3 - _CUT_IN**3) / (_RATED_WIND**3 - _CUT_IN**3)).clip(0, 1) * (speed < _CUT_OUT)
+    wind = wind_power(weather.wind_m_s)
     return pd.DataFrame(
         {"load_mw": 2650.5 * shape / shape.max(), "wind_pu": wind, "ambient_c": weather.ambient_c}
     )

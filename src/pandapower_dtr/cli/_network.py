@@ -11,10 +11,11 @@ import pandapower_dtr as dtr
 from .._errors import InfeasibleError, InputError, SolverError, check_number
 from ..grid._tables import Net
 from ..io._elements import match_elements
-from ..io._export import Results, named_results, totals_table
+from ..io._export import totals_table
 from ..io._names import TEMPERATURE_UNITS, split_unit
 from ..io._quantities import check_unit, temperature_c
 from ..io._read import ambient_on
+from ..optimise._compare import Results, named_results
 from ..optimise._transformers import STRATEGIES
 from . import _groups as shared
 from ._console import Answer, Stopped, tell
@@ -50,11 +51,11 @@ def compare(given: Given) -> Answer:
             results.update(dtr.compare(**study, strategies=[name]))
         except (InfeasibleError, SolverError) as error:
             failures[name] = error
-            if isinstance(error.partial, dtr.DispatchResult):
-                results[name] = error.partial
+            if isinstance(error.partial, dict):
+                results.update(error.partial)
     answer = describe(results, write_files(results, given)) if results else {}
     if failures:
-        message = "; ".join(f"{name}: {error}" for name, error in failures.items())
+        message = "; ".join(map(str, failures.values()))
         raise Stopped(message + _where_saved(answer), next(iter(failures.values())), answer)
     return answer
 

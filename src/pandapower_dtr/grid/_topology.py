@@ -1,5 +1,7 @@
 """Loops, islands and flow sensitivities of a Network."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -66,12 +68,11 @@ class SpanningForest:
 
 def energised_nodes(network: Network, closed: Bools) -> Bools:
     """Which nodes reach a reference node, shape (node, time), from ``closed`` (branch, time)."""
-    patterns, pattern_of_step = np.unique(closed, axis=1, return_inverse=True)
-    energised = np.empty((network.node_count, patterns.shape[1]), dtype=bool)
-    for position, pattern in enumerate(patterns.T):
+    energised = np.empty((network.node_count, closed.shape[1]), dtype=bool)
+    for pattern, steps in _patterns(closed):
         _, island = csgraph.connected_components(_adjacency(network, pattern), directed=False)
-        energised[:, position] = np.isin(island, island[network.reference_nodes])
-    return energised[:, pattern_of_step.ravel()]
+        energised[:, steps] = np.isin(island, island[network.reference_nodes])[:, None]
+    return energised
 
 
 def reactive_shares(network: Network, branches: Ints) -> Floats:
@@ -79,15 +80,42 @@ def reactive_shares(network: Network, branches: Ints) -> Floats:
 
     An estimate: it is drawn from the nodes that hold their voltage, split by reactance.
     """
-    free = np.flatnonzero(~network.holds_voltage)
-    shares = np.zeros((len(branches), network.node_count))
-    if len(free) and len(branches):
-        incidence = network.incidence[free]
-        by_angle = (incidence / network.reactance).tocsc()
-        shares[:, free] = (
-            -splu((by_angle @ incidence.T).tocsc()).solve(by_angle[:, branches].toarray()).T
-        )
-    return shares
+    # By reciprocity: the angles under an injection across each branch.
+    across = (network.incidence[:, branches] / network.reactance[branches]).toarray()
+    return -_angles(network, network.in_service, ~network.holds_voltage, across).T
+
+
+def flow_shift(network: Network, closed: Bools, tripped: Ints, flow_mw: Floats) -> Floats:
+    """(branch, time): how flows change when branches that carried ``flow_mw`` are opened.
+
+    ``closed`` is the state after that. The reference nodes make up for what is cut off.
+    """
+    shift = np.zeros(closed.shape)
+    for pattern, steps in _patterns(closed):
+        free = energised_nodes(network, pattern[:, None])[:, 0]
+        free[network.reference_nodes] = False
+        angles = _angles(network, pattern, free, network.incidence[:, tripped] @ flow_mw[:, steps])
+        shift[:, steps] = network.incidence.T @ angles * (pattern / network.reactance)[:, None]
+    return shift
+
+
+def _angles(network: Network, closed: Bools, free: Bools, injection: Floats) -> Floats:
+    """Node angles under each column of injections, with the nodes that are not free at zero."""
+    angles = np.zeros(injection.shape)
+    if free.any() and injection.size:
+        incidence = network.incidence[np.flatnonzero(free)]
+        susceptance = (incidence * (closed / network.reactance)) @ incidence.T
+        angles[free] = splu(susceptance.tocsc()).solve(injection[free])
+    return angles
+
+
+def _patterns(closed: Bools) -> Iterator[tuple[Bools, Bools]]:
+    """Each switching state that occurs, and the steps that have it."""
+    varying = closed[closed.any(axis=1) & ~closed.all(axis=1)]
+    _, kinds = np.unique(np.vstack([varying, closed[:0].sum(axis=0)]), axis=1, return_inverse=True)
+    for kind in range(kinds.max() + 1):
+        steps = kinds.ravel() == kind
+        yield closed[:, steps.argmax()], steps
 
 
 def _adjacency(network: Network, closed: Bools) -> sparse.csr_matrix:

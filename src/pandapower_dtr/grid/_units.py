@@ -117,7 +117,7 @@ def _read_dclines(
     """As in pandapower, the sign of p_mw sets the direction, and max_p_mw makes it dispatchable."""
     wanted, most = profiles.get("dcline", "p_mw"), profiles.get("dcline", "max_p_mw")
     has_profile = profiles.covers("dcline", "p_mw")
-    forward = (wanted > 0).any(axis=1)
+    forward = wanted.max(axis=1) > 0
     profiles.refuse("dcline", forward[:, None] & (wanted < 0), "p_mw", "changes direction")
     ends = np.stack([network.nodes_of(net.dcline[c]) for c in ("from_bus", "to_bus")])
     in_service = flags(net, "dcline", "in_service", True)

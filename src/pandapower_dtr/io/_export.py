@@ -1,41 +1,19 @@
 """Results as CSV files or an Excel workbook."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
 from .._errors import InputError
 from .._files import atomic_path
-from ..optimise._compare import comparison_table
+from ..optimise._compare import Results, comparison_table, named_results, same_period
 from ..optimise._result import DispatchResult
 from ._names import label
 from ._options import FilePath
 from ._spreadsheets import safe_names, write_csv, write_workbook
 
-Results: TypeAlias = DispatchResult | Mapping[str, DispatchResult]
 _FILE_NAME_CHARACTERS = 60
-
-
-def named_results(results: Results) -> dict[str, DispatchResult]:
-    """A comparison as it is, checked; one result under the name of its strategy."""
-    if isinstance(results, DispatchResult):
-        return {str(results.settings.get("strategy", "result")): results}
-    if not isinstance(results, Mapping) or not results:
-        raise InputError(
-            "give a result of dispatch, or a mapping from names to such results that is not "
-            f"empty, not {type(results).__name__}"
-        )
-    for name, result in results.items():
-        if not isinstance(result, DispatchResult):
-            raise InputError(f"{name!r} is {type(result).__name__}, not a result of dispatch")
-    return dict(results)
-
-
-def same_period(results: Iterable[DispatchResult]) -> bool:
-    periods = {(each.steps.index[0], round(each.steps["step_h"].sum(), 6)) for each in results}
-    return len(periods) == 1
 
 
 def totals_table(named: Mapping[str, DispatchResult]) -> pd.DataFrame:

@@ -16,8 +16,8 @@ import pandas as pd
 from .._errors import InputError, StudyWarning
 from .._files import atomic_path
 from ..grid._tables import Net, require_net
+from ..optimise._compare import Results, named_results
 from ..optimise._result import DispatchResult
-from ._export import Results, named_results
 from ._options import FilePath
 from ._parquet_frames import decode_frame, encode_frame, unpacked_bytes
 from ._plain import from_plain, to_plain

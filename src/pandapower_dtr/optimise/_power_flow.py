@@ -139,7 +139,7 @@ class PowerFlow(Family):
         study = self.study
         limited = np.flatnonzero(np.isfinite(study.loading_limit).any(axis=1))
         owners = [(study.network.table[b], int(study.network.element[b])) for b in limited]
-        size = study.rated_mw[limited, None]
+        size = np.minimum(study.rated_mw[limited, None], study.power_scale_mw)
         yield SoftLimit(owners, "loading", self.flow_columns[limited], False, size, "MW")
         buses = study.network.node_of_bus.drop_duplicates()
         buses = buses[buses >= 0]

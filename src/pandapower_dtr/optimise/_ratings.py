@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Floats
-from ..thermal._parameters import OIL_FLOW, WINDING
+from ..grid._logged import thermal_columns
 from ..thermal._response import Response
 from ..thermal._state import life_budget, start_lags
 from ._family import Carried, Family, Outcome, SoftLimit, Window
@@ -116,18 +116,8 @@ def replay_transformers(study: Study, window: Window, carried: Carried, outcome:
     loading = study.transformer_loading(outcome.tables["branch", "loading"])
     ambient = thermal.ambient_c[:, window.kept_steps]
     response = Response(thermal.parameters, loading, ambient, step_h, start)
-    columns = {
-        "ambient_c": ambient,
-        "top_oil_c": response.top_oil_c,
-        "top_oil_peak_c": response.top_oil_peak_c,
-        "hot_spot_c": response.hot_spot_c,
-        "hot_spot_peak_c": response.hot_spot_peak_c,
-        "winding_k": response.lags[WINDING],
-        "oil_flow_k": response.lags[OIL_FLOW],
-        "aged_h": response.aged_h,
-        "used_life_h": used_h[:, None] + response.aged_h.cumsum(axis=1),
-        "life_budget_h": budget_h[:, None] + thermal.ageing_rate * step_h.cumsum(),
-    }
+    columns = thermal_columns(response, ambient, used_h)
+    columns["life_budget_h"] = budget_h[:, None] + thermal.ageing_rate * step_h.cumsum()
     outcome.tables.update({("thermal", name): values for name, values in columns.items()})
     outcome.carried.update(
         {name: columns[name][:, -1] for name in ("used_life_h", "life_budget_h")}

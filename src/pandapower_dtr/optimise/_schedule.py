@@ -25,7 +25,7 @@ def schedule_of(study: Study, powers_mw: Mapping[str, Floats], steps: slice) -> 
         branches = network.branches_of(table)
         tripped = network.in_service[branches, None] & ~study.closed[branches]
         if tripped.any():
-            by_element = tripped.reshape(-1, len(net[table]), tripped.shape[1]).any(axis=0)
+            by_element = tripped.reshape(-1, len(net[table]), tripped.shape[1]).max(axis=0)
             in_service = flags(net, table, "in_service", True)[:, None]
             schedule[table, "in_service"] = (in_service & ~by_element[:, steps]) * 1.0
     return {key: values for key, values in schedule.items() if len(values)}

@@ -75,6 +75,8 @@ class Highs:
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._options = {**_DEFAULT_OPTIONS, **options}
+        if "threads" in options:  # fixed for the process at the first solve, unless reset
+            highspy.Highs.resetGlobalScheduler(True)
         self._highs = self._new_solver({})
         self._basis: Any = None
         self._basis_rows = 0

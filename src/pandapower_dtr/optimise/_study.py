@@ -99,7 +99,7 @@ class Study:
     @cached_property
     def rated_windings(self) -> Ints:
         """The transformer branches that have a limit or a thermal model."""
-        rated = np.isfinite(self.loading_limit).any(axis=1)
+        rated = np.isfinite(self.loading_limit.min(axis=1))
         for branches in self.windings:
             rated[branches] = True
         is_transformer = np.isin(self.network.table, TRANSFORMER_TABLES)

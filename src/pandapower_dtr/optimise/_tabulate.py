@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Floats
-from ..grid._columns import TRANSFORMER_TABLES
+from ..grid._logged import by_transformer_table
 from ..grid._tables import numbers
 from ._family import Outcome
 from ._schedule import schedule_of
@@ -40,11 +40,7 @@ def result_tables(study: Study, arrays: Arrays) -> dict[tuple[str, str], pd.Data
     by_element = {**arrays, **_branch_arrays(study, arrays), **_dcline_arrays(study, arrays)}
     for (table, column), values in by_element.items():
         if table == "thermal":
-            for owner in TRANSFORMER_TABLES:
-                rows = [i for i, e in enumerate(study.transformers.elements) if e[0] == owner]
-                ids = [study.transformers.elements[row][1] for row in rows]
-                if rows:
-                    tables[owner, column] = pd.DataFrame(values[rows].T, index, ids)
+            tables.update(by_transformer_table(study.transformers.elements, column, values, index))
         elif table != "branch":
             values = values != 0 if column == "in_service" else values
             tables[table, column] = pd.DataFrame(values.T, index, study.net[table].index)

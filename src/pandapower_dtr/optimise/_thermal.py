@@ -20,7 +20,7 @@ from ..thermal._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, WINDING, Parame
 from ..thermal._response import Response, step_curves
 from ..thermal._spec import ThermalSpec, require_spec
 from ._program import Program
-from ._terms import add_constraint, add_variable, earlier
+from ._terms import Term, add_constraint, add_variable, earlier
 
 TEMPERATURE_TOLERANCE_K = 0.02
 # The model books this much more life than its tangents show, so that the replay stays inside the
@@ -79,7 +79,7 @@ def define_thermal_constraints(
         [lags, units],
         [(1, start), (-1, heat[..., 0]), (-on_oil[..., 0], ambient[..., 0])],
     )
-    tie = [(1, heat[OIL_FLOW]), (1 / parameters.k21 - 1, heat[WINDING])]
+    tie: list[Term] = [(1, heat[OIL_FLOW]), (1 / parameters.k21 - 1, heat[WINDING])]
     add_constraint(model, "oil_flow_heat", steps, tie, "<=")
     add_constraint(model, "top_oil", steps, [(1, level[OIL]), (1, direct)], "<=")
     hot_spot = [*zip(HOT_SPOT_SIGNS.tolist(), level, strict=True), (1.0, direct)]

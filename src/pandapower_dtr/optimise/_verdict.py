@@ -36,7 +36,7 @@ def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
     ) -> None:
         limit = np.broadcast_to(limit, value.shape)
         excess = np.nan_to_num(sign * (value - limit) - slack, nan=-1.0)
-        for row in np.flatnonzero((excess > 0).any(axis=1)):
+        for row in np.flatnonzero((excess > 0).any(axis=1)).tolist():
             step, hours = excess[row].argmax(), study.step_h[:count][excess[row] > 0].sum()
             rows.append(
                 (

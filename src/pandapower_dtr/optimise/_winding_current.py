@@ -63,7 +63,7 @@ class WindingCurrent(Family):
         self, model: linopy.Model, steps: list[pd.Index], moved: Ints
     ) -> None:
         flows, loads = self._flows, self.study.units["load"]
-        parts = [(flows.sheddable, "load_shed_mw", -1.0)]
+        parts: list[tuple[Ints, str, float]] = [(flows.sheddable, "load_shed_mw", -1.0)]
         parts += [(change.loads, change.variable, 1.0) for change in flows.changes]
         if loads.dispatchable.any():
             parts.append((np.flatnonzero(loads.dispatchable), "load_p_mw", 1.0))

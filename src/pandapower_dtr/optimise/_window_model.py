@@ -23,6 +23,7 @@ from ._storage import StateOfCharge
 from ._study import Study
 from ._winding_current import WindingCurrent
 
+_BLAME_SCALE = 100.0  # keeps the smallest weight above the solver's tolerance
 _MOST_PASSES = 200
 _MOST_AC_ROUNDS = 20
 _AC_ROUNDS_FOR_OPTIMALITY = 6
@@ -175,7 +176,7 @@ def _first_breach(
     """The step, limit, owner and amount of the earliest breach in the mildest way out."""
     weights = [np.zeros(len(program.cost)), np.zeros(len(program.row_lower))]
     for limit in limits:
-        weights[limit.is_row][limit.positions] = 1 / limit.size
+        weights[limit.is_row][limit.positions] = _BLAME_SCALE / limit.size
     breach = program.least_breach(*weights)
     if breach is None:
         return None

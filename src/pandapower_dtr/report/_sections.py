@@ -6,7 +6,8 @@ import pandas as pd
 
 from ..grid._columns import thermal_models
 from ..grid._tables import Element
-from ..io._export import same_period, totals_table
+from ..io._export import totals_table
+from ..optimise._compare import same_period
 from ..optimise._transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
 from . import _html as html
 from ._html import MAX_TABLE_ROWS, Markup, badge, join, moment, note, number, tag
