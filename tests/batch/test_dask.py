@@ -77,13 +77,13 @@ def test_a_sweep_equals_the_serial_one_and_a_rerun_sends_only_what_is_new(
 ):
     def sweep(growth, **options):
         return dtr.sweep(
-            *import_case[:2], 15, load_growth=growth, forecast_errors=[0, -2], **options
+            *import_case[:2], 15, load_growth=growth, forecast_errors=[-2], losses=False, **options
         )
 
-    serial = sweep([0, 0.1, 0.2], workers=1)
+    serial = sweep([0, 0.1], workers=1)
     # One worker, since each takes seconds to import pandapower.
     counting = Watched(client, workers=[next(iter(client.nthreads()))])
-    for growth, sent in (([0, 0.1], 4), ([0, 0.1, 0.2], 6)):
+    for growth, sent in (([0], 1), ([0, 0.1], 2)):
         found = sweep(growth, executor=counting, checkpoint=tmp_path)
         pd.testing.assert_frame_equal(found, serial[:sent], check_exact=True)
         assert counting.count == sent

@@ -57,8 +57,10 @@ def test_an_infeasible_scenario_is_a_row_with_its_cause(import_case):
     assert (counts.scenarios, counts.over, counts.failed) == (1, 0, 1)
 
 
-def test_changed_inputs_are_not_taken_for_finished(import_case, tmp_path):
+def test_changed_inputs_are_not_taken_for_finished(import_case, tmp_path, monkeypatch):
     net, profiles, _ = import_case
+    result = dtr.dispatch(net, profiles, 20, "str", losses=False)
+    monkeypatch.setattr("pandapower_dtr.batch._scenario.dispatch", lambda *_, **__: result)
 
     def files_after(on=net, loads=profiles, ambient=20, **options):
         dtr.sweep(on, loads, ambient, strategies="str", checkpoint=tmp_path, **HERE | options)

@@ -95,6 +95,12 @@ def test_a_misspelt_thermal_column_is_pointed_out(saved):
         dtr.read_net(saved / "net.json", rows)
 
 
+def test_names_in_another_code_page_ask_for_the_encoding(saved, tmp_path):
+    (tmp_path / "t.csv").write_bytes("index,name,preset\n3,Север,OF\n".encode("cp1251"))
+    with pytest.warns(dtr.StudyWarning, match="--encoding"):
+        dtr.read_net(saved / "net.json", tmp_path / "t.csv")
+
+
 @pytest.fixture
 def planted(tmp_path, monkeypatch):
     """An object from a module that leaves a mark when it is imported."""

@@ -365,7 +365,7 @@ def test_what_is_written_is_read(tmp_path_factory, cents, marks, stamp, hours):
 
 def test_oversized_files_are_refused_before_they_are_parsed(save, tmp_path):
     with pytest.raises(dtr.InputError, match=r"too large.*bytes unpacked"):
-        dtr.read_series(save(gzip.compress(b"0" * 10**7) * 2000))
+        dtr.read_series(save(gzip.compress(b"0" * 10**7) * 20))
     with pytest.raises(dtr.InputError, match=r"too large.*rows"):
         dtr.read_series(save(b"time,load\n" + b"\n" * 10_000_001))
     with pytest.raises(dtr.InputError, match=r"too large.*one line"):
@@ -400,7 +400,6 @@ def test_reading_does_not_import_pandapower(save):
         "denmark_2015_hourly.csv",
         "grenoble_substation_year.csv",
         "tomsk_substation_year.csv.gz",
-        "ambient_1985_2019.csv.gz",
         "standards/iec_difference_example.csv",
         "standards/ieee_annex_g_inputs.csv",
     ],

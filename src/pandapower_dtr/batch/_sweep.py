@@ -9,7 +9,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
@@ -159,7 +159,11 @@ def _check_weather(axes: dict[str, dict[Any, Any]], profiles: ProfileMapping) ->
 
 
 def _identity(scenario: Scenario) -> object:
-    net = {name: part for name, part in scenario.net.items() if not name.startswith(("res_", "_"))}
+    net = {
+        name: part
+        for name, part in scenario.net.items()
+        if not (name.startswith(("res_", "_")) or (isinstance(part, pd.DataFrame) and part.empty))
+    }
     hook = scenario.options.get("extra_constraints")
     # A function's code does not show the values that it has captured; its pickle does.
     return [replace(scenario, net=net), None if hook is None else cloudpickle.dumps(hook)]

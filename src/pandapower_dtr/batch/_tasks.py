@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Generic, TypeAlias, TypeVar
 
-import loky
+import loky  # type: ignore[import-untyped, unused-ignore]
 from tqdm import tqdm
 
 from .._errors import InputError, SolverError

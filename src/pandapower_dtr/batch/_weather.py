@@ -35,7 +35,7 @@ class Stations:
         if isinstance(ambient, pd.DataFrame):
             time_index(ambient, "ambient")
             self._labels = {label_key(name): name for name in ambient.columns}
-        elif not isinstance(ambient, Real | pd.Series):
+        elif not isinstance(ambient, Real | float | int | pd.Series):
             self._file = read_timeline(ambient, for_second_file(options))
             header = self._file.table.header
             self._labels = {label_key(header[c]): header[c] for c in self._file.data_columns}

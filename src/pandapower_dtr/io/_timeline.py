@@ -199,9 +199,10 @@ def onto(series: pd.Series, index: pd.DatetimeIndex, name: str) -> Floats:
     integral = np.append(0, np.cumsum(values * np.diff(own_s)))
     means = np.diff(np.interp(edges_s, own_s, integral)) / np.diff(edges_s)
     first = np.searchsorted(own_edges, edges[:-1], side="right") - 1
-    return np.where(edges[1:] <= own_edges[first + 1], values[first], means)
+    return np.asarray(np.where(edges[1:] <= own_edges[first + 1], values[first], means))
 
 
 def _edges(index: pd.DatetimeIndex) -> Ints:
     ticks = index.as_unit("ns").asi8
-    return np.append(ticks, ticks[-1] + round(step_hours(index)[-1] * 3.6e12))
+    edges: Ints = np.append(ticks, ticks[-1] + round(step_hours(index)[-1] * 3.6e12))
+    return edges

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, fields, replace
@@ -29,6 +30,8 @@ _TEXT = (
 )  # fmt: skip
 _PLATE_FIELDS = tuple(field.name for field in fields(Nameplate))
 _YEAR_H = 8760
+# Other scripts read as a Western code page turn into runs of accented letters and signs.
+_GARBLED = re.compile("[\x80-\xff\u0192\u2018-\u2122\ufffd]{3}|\u0192.\u0192")
 IDENTIFIERS = (
     "transformer", "trafo", "transformer_id", "trafo_id", "transformer_name", "asset_id", "asset",
     "id",
@@ -117,6 +120,14 @@ class TransformerTable:
                 f"no column says which transformer a row is; call one of {self.table.listing()} "
                 "name, id or index"
             )
+        names = next(iter(self.labels.values()))
+        if not options.encoding and (odd := next(filter(_GARBLED.search, names), None)):
+            warnings.warn(
+                f"{self.table.name}: the name {odd!r} looks garbled; give the file's code page, "
+                f"as in {option('encoding', 'cp1251')}",
+                StudyWarning,
+                stacklevel=2,
+            )
 
     def _recognised(self) -> Iterator[tuple[str, int, float]]:
         seen: dict[str, int] = {}
@@ -174,10 +185,11 @@ class TransformerTable:
 
 def _spec(values: dict[str, Any], default: ThermalSpec | None) -> ThermalSpec:
     changes = {name: values[name] for name in _SPEC_FIELDS if name in values}
-    if "paper" in changes and key(changes["paper"]) in ("thermallyupgraded", "tup", "tuk"):
+    changes |= {name: key(values[name]) for name in ("paper", "standard") if name in values}
+    if changes.get("paper") in ("thermallyupgraded", "tup", "tuk"):
         changes["paper"] = "upgraded"
     if "preset" in values:
-        return ThermalSpec.preset(values["preset"], **changes)
+        return ThermalSpec.preset(key(values["preset"]), **changes)
     if "cooling" in values:
         size_mva = values.get("rated_kva", math.inf) / 1000
         row = pd.Series({"cooling_type": values["cooling"], "sn_mva": size_mva})

@@ -101,7 +101,7 @@ class StepCurves:
         with np.errstate(all="ignore"):
             if self._slow_lags_merge().all():
                 turn = np.log(-weight[1] / (weight[0] + weight[2])) / (rate[1] - rate[0])
-                return np.minimum(np.fmax(turn, 0), end)
+                return np.asarray(np.minimum(np.fmax(turn, 0), end))
             # slope·exp(s/τ₀) is monotone on each side of this point, so each holds one root at most
             ratio = -weight[1] * (rate[1] - rate[0]) / (weight[2] * (rate[2] - rate[0]))
             split = np.minimum(np.fmax(np.log(ratio) / (rate[1] - rate[2]), 0), end)
