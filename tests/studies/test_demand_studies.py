@@ -25,6 +25,7 @@ def test_dr_incentive_on_a_users_file(monkeypatch, tmp_path):
     times = pd.date_range("2025-07-01", periods=8, freq="h", name="time")
     pd.DataFrame({"load_mva": [8, 9, 12, 12, 12, 9, 8, 8]}, times).to_csv(tmp_path / "load.csv")
     options = [tmp_path / "load.csv", "--rated-mva", 10, "--ambient", 30, "--caps", 0, 100]
+    options += ["--doubling-h", 2]
     table = run(monkeypatch, tmp_path, "dr_incentive", "front.csv", *options)
     assert table.hours_over.iloc[0] > table.hours_over.iloc[1] == 0
 
