@@ -99,7 +99,7 @@ def thermal_overhead(_):
         binding = (result.transformers.hot_spot_max_c > 109.9).sum()
         print(
             f"{name}, {days} d: {thermal:.1f} s with {len(net.trafo)} thermal transformers "
-            f"({binding} reach 110 °C), {plain:.1f} s with static ratings, ratio {thermal / plain:.2f}"
+            f"({binding} reach 110 °C), {plain:.1f} s without, ratio {thermal / plain:.2f}"
         )
 
 

@@ -29,7 +29,7 @@ def ageing(hot_spot):
 def cone_programme(net, profiles, ambient, strategy):
     """The paper's method: one parametrised cone programme, solved for each day in passes.
 
-    Where a pass invents losses, the next books the tangent at its flow instead. Per unit on 100 MVA.
+    Where a pass invents losses, the next books the tangent at its flow instead. Base: 100 MVA.
     """
     import cvxpy as cp
 

@@ -71,6 +71,8 @@ def finnish_transformers(options):
     net = dtr.cases.finnish_system(unit_exponents=options.unit_exponents)
     profiles, ambient = dtr.cases.finnish_system_profiles(net, days=options.days or 365)
     load_kva = 1000 * np.hypot(profiles["load", "p_mw"], profiles["load", "q_mvar"])
+    # Nothing may be owed at the end, so the study stops before the last evening's peak.
+    load_kva, ambient = load_kva.iloc[:-8], ambient.iloc[:-8]
     shares = pd.DataFrame({h: net.load[f"dr_defer_{h}h_share"] for h in (1, 4, 5)}).fillna(0)
     cases = {}
     for index, trafo in net.trafo.iterrows():

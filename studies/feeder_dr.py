@@ -85,6 +85,12 @@ def users_feeder(options):
     return net, {key: frame.loc[times] for key, frame in profiles.items()}, ambient
 
 
+def energy_mwh(result, column):
+    if ("load", column) not in result:
+        return 0.0
+    return result["load", column].sum(axis=1) @ result.steps["step_h"]
+
+
 def plot(results, table):
     figure = Figure(figsize=(13, 9), layout="constrained")
     bars = {
@@ -127,7 +133,9 @@ def main(options):
         )
         for name, (strategy, responds) in CASES.items()
     }
-    table = dtr.comparison_table(results).fillna(0)
+    table = dtr.comparison_table(results)
+    for row, column in (("moved_mwh", "moved_mw"), ("demand_curtailed_mwh", "curtailed_mw")):
+        table.loc[row] = [energy_mwh(result, column) for result in results.values()]
     print(table.to_string(float_format="{:,.2f}".format))
 
     options.out.mkdir(parents=True, exist_ok=True)

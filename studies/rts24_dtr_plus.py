@@ -89,7 +89,7 @@ def show(mva, results):
     if priced := results.get("dtr_plus_priced"):
         prices = priced["trafo", "life_price"][0]
         print(
-            f"Price per hour of life: {prices.iloc[0]:.1f} at the start, {prices.iloc[-1]:.1f} at the end."
+            f"An hour of life costs {prices.iloc[0]:.1f} at first, {prices.iloc[-1]:.1f} last."
         )
         print(*priced.notes, sep="\n")
 

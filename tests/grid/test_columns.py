@@ -44,7 +44,8 @@ def test_plain_pandapower_opens_the_file(tmp_path):
     pp.to_json(stored_net(), str(tmp_path / "net.json"))
     script = (
         "import sys; sys.modules['pandapower_dtr'] = None; import pandapower as pp;"
-        "net = pp.from_json('net.json'); pp.rundcpp(net); print(net.res_trafo.p_hv_mw.sum().round(6))"
+        "net = pp.from_json('net.json'); pp.rundcpp(net);"
+        "print(net.res_trafo.p_hv_mw.sum().round(6))"
     )
     run = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 FLOWS = [
     ("line", "p_from_mw"), ("trafo", "p_hv_mw"), ("trafo3w", "p_hv_mw"), ("trafo3w", "p_lv_mw"),
-    ("impedance", "p_from_mw"), ("dcline", "p_from_mw"), ("dcline", "p_to_mw"), ("ext_grid", "p_mw"),
+    ("impedance", "p_from_mw"), ("dcline", "p_from_mw"), ("dcline", "p_to_mw"),
+    ("ext_grid", "p_mw"),
 ]  # fmt: skip
 
 

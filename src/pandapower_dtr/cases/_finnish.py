@@ -38,7 +38,7 @@ _LIMITS = Limits(hot_spot_c=110)
 _MEAN_C, _WINTER_STRETCH, _SUMMER_STRETCH = 4.5, 1.6, 0.9
 _HEATING_BELOW_C, _BUILDING_LAG_H, _HOT_WATER = 15.0, 3, 0.08
 _HEAT_PUMP_COP, _BACK_UP_BELOW_C = 3.0, -12.0
-# Storage heaters charge from 22:00, and the later hours count only as far as the cold needs them.
+# Storage heaters take the heat of a whole day at night.
 _CHARGING_FROM_H, _CHARGING_H = 22, 9
 _SEED, _NOISE = 2015, 0.06
 
@@ -126,5 +126,5 @@ def _shapes(ambient: pd.Series) -> dict[str, pd.Series]:
         "appliances": household,
         "DE": heat,
         "GSHP": (heat - back_up) / _HEAT_PUMP_COP + back_up,
-        "STORE": (_CHARGING_H * daily_heat / daily_heat.max() - hours_in.to_numpy()).clip(0, 1),
+        "STORE": daily_heat * (hours_in < _CHARGING_H),
     }

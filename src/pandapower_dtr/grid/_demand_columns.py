@@ -253,4 +253,5 @@ def _read_stores(net: Net, in_service: Bools) -> Stores:
     refuse_elements(net, "load", balance_h == 0, _BALANCE, "must be above 0")
     loads = np.flatnonzero(has_store & in_service)
     price = _read(net, _STORE_PRICE, 0.0)
-    return Stores(loads, *(v[loads] for v in (mode == "shift", power, energy, price, balance_h)))
+    shifts = mode[loads] == "shift"
+    return Stores(loads, shifts, *(values[loads] for values in (power, energy, price, balance_h)))

@@ -39,7 +39,7 @@ def simulate_net(
     times: pd.DatetimeIndex | None = None,
     end: object = None,
 ) -> NetTemperatures:
-    """Run every transformer that has a thermal model through logged loadings, from its stored state.
+    """Run each thermal transformer through logged loadings, from its stored state.
 
     Args:
         loading_percent: ``res_trafo.loading_percent`` over time, or an OutputWriter's ``output``.

@@ -19,6 +19,7 @@ from ._terms import add_constraint, add_variable, earlier
 
 _CLOCK_ROUNDING_H = 1e-6
 # Of the cost of moving energy, per hour of waiting: among equal schedules, the shortest delays.
+# A price below 1 counts as 1, or the solver could not tell the difference.
 _IMPATIENCE = 1e-4
 
 
@@ -111,7 +112,7 @@ class DeferralConstraints:
         carried = due.sum(axis=1)
         program.upper[self.deferred_columns] = available
         program.cost[self.deferred_columns] = price * self._step_h
-        program.cost[self.owed_columns] = _IMPATIENCE * price * self._step_h
+        program.cost[self.owed_columns] = _IMPATIENCE * np.maximum(price, 1.0) * self._step_h
         program.equate(self._balance_rows[:, 0], carried)
         not_yet_due = carried[:, None] - due[:, :count].cumsum(axis=1)
         program.row_upper[self._deadline_rows] = np.maximum(not_yet_due, 0)

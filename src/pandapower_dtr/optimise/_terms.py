@@ -58,20 +58,27 @@ def matrix_terms(matrix: sparse.sparray | Floats, labels: Ints) -> list[Term]:
     ]
 
 
+def _dataset(coords: Sequence[pd.Index], terms: Sequence[Term], **by_row: object) -> xr.Dataset:
+    shape, dims = tuple(map(len, coords)), tuple(index.name for index in coords)
+    coefficients = np.empty((*shape, len(terms)))
+    labels = np.empty(coefficients.shape, dtype=np.int32)
+    for position, (coefficient, label) in enumerate(terms):
+        coefficients[..., position], labels[..., position] = coefficient, label
+    return xr.Dataset(
+        {
+            "coeffs": ((*dims, "_term"), coefficients),
+            "vars": ((*dims, "_term"), labels),
+            **{name: (dims, np.full(shape, value)) for name, value in by_row.items()},
+        },
+        {index.name: index for index in coords},
+    )
+
+
 def expression(
     model: linopy.Model, coords: Sequence[pd.Index], terms: Sequence[Term]
 ) -> linopy.LinearExpression:
     """The sum of the terms, over ``coords``."""
-    shape = (*map(len, coords), len(terms))
-    coefficients, labels = np.empty(shape), np.empty(shape, dtype=np.int32)
-    for position, (coefficient, label) in enumerate(terms):
-        coefficients[..., position], labels[..., position] = coefficient, label
-    dims = (*(index.name for index in coords), "_term")
-    data = xr.Dataset(
-        {"coeffs": (dims, coefficients), "vars": (dims, labels)},
-        {index.name: index for index in coords},
-    )
-    return linopy.LinearExpression(data, model)
+    return linopy.LinearExpression(_dataset(coords, terms), model)
 
 
 def add_constraint(
@@ -83,7 +90,5 @@ def add_constraint(
     rhs: Floats | float = 0.0,
 ) -> None:
     """Add Σ terms (sign) rhs over ``coords``."""
-    data = expression(model, coords, terms).data.drop_vars("const")
-    dims, shape = [index.name for index in coords], [len(index) for index in coords]
-    data = data.assign(sign=(dims, np.full(shape, sign)), rhs=(dims, np.zeros(shape) + rhs))
-    model.add_constraints(linopy.Constraint(data, model), name=name)
+    data = _dataset(coords, terms, sign=sign, rhs=np.asarray(rhs, dtype=float), scaling=1.0)
+    model.add_constraints(linopy.Constraint(data, model, skip_broadcast=True), name=name)

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, InputError, SolverError, check_number
+from .._types import Floats
 from ..optimise._curtailment import fatigue_weights
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
@@ -48,7 +49,7 @@ class Curtailable:
             check_number(name, getattr(self, name), at_least=0)
 
 
-Loads = Curtailable | Mapping[Hashable, Curtailable] | list[Curtailable]
+Loads: TypeAlias = Curtailable | Mapping[Hashable, Curtailable] | list[Curtailable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +173,7 @@ def fatigue_front(
         "fatigue_front", spec, loading, ambient, limits or Limits(), state, end
     )
     study = _Study(station, rated_mva, loads, degradation, gap, time_limit_s)
+    caps: Floats
     if max_fatigue_percent is None:
         bound = study.solve(np.inf, _FRONT_POINTS)
         caps = np.linspace(0, study.required(np.inf, bound).fatigue_percent, _FRONT_POINTS)

@@ -123,7 +123,8 @@ def _combinations(problem: CurtailmentProblem) -> Floats:
     fatigue_per_power = problem.weights[0] / np.maximum(problem.available.mean(axis=1), 1e-12)
     rank = fatigue_per_power.argsort().argsort()
     sizes = np.unique(np.linspace(0, count, _MOST_COMBINATIONS_IN_ORDER).round())
-    return 1.0 * (rank < sizes[:, None])
+    sets: Floats = 1.0 * (rank < sizes[:, None])
+    return sets
 
 
 def _undominated(group: Floats, heat: Floats, cost: Floats) -> Ints:
@@ -131,4 +132,5 @@ def _undominated(group: Floats, heat: Floats, cost: Floats) -> Ints:
     order = np.lexsort((cost, heat.round(), group))
     # Each group is lowered below all before it, so that one running minimum serves them all.
     rank = np.unique(cost, return_inverse=True)[1][order] - group[order] * len(cost)
-    return order[rank < np.append(np.inf, np.minimum.accumulate(rank))[:-1]]
+    kept: Ints = order[rank < np.append(np.inf, np.minimum.accumulate(rank))[:-1]]
+    return kept

@@ -113,8 +113,8 @@ class CurtailmentProgram:
         self.threshold_rows = program.rows("threshold")
         self._cost_columns = program.columns("degradation_cost")
         program.cost[self._cost_columns] = 1.0
-        self._span_starts = np.linspace(0, len(station.step_h), len(self._cost_columns) + 1)
-        self._span_starts = self._span_starts[:-1].astype(int)
+        spans = len(self._cost_columns)
+        self._span_starts = np.arange(spans) * len(station.step_h) // spans
         self._unavoidable_cost = self._by_span(problem.degradation_cost(self.always_over))
         program.lower[self._cost_columns] = self._unavoidable_cost
 

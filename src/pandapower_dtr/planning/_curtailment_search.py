@@ -90,12 +90,13 @@ class CurtailmentSearch:
             solution = model.program.solve()
             if solution is None:
                 return np.inf
-            left_out = model.cut_cost(solution.values)
-            if not self._refine(solution.values) and left_out <= gap / 4 * solution.objective:
+            values, bound = solution.values, solution.objective
+            left_out = model.cut_cost(values)
+            if not self._refine(values) and left_out <= gap / 4 * bound:
                 break
         if np.isinf(hours):
-            self._polish(solution.values, hours)
-        return solution.objective
+            self._polish(values, hours)
+        return bound
 
     def _refine(self, values: Floats) -> bool:
         loading = self._problem.station.demand - self._model.calls.curtailed(values).sum(axis=0)
@@ -113,7 +114,7 @@ class CurtailmentSearch:
         margin_k = _MARGIN_K * cool
         curtailed = calls.curtailed(decisions)
         for passes in range(_MOST_PASSES):
-            model.add_tangents(curtailed, curtailed.any(axis=0))
+            model.add_tangents(curtailed, curtailed.sum(axis=0) > 0)
             model.hold_below_threshold(margin_k)
             solution = program.solve()
             if solution is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from .._errors import InfeasibleError, InputError, check_number
 from .._series import MAX_LOADING_PU, check_same_times, loading_values, refuse_where
+from .._types import Floats
 from ..optimise._deferral import match_moves, warn_of_short_delays
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
@@ -21,10 +22,8 @@ from ._demand import Station
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Flexible = Mapping[float, float | pd.Series] | pd.DataFrame
+Flexible: TypeAlias = Mapping[float, float | pd.Series] | pd.DataFrame
 
-# The search may pass a limit by its tolerance; this much less demand is safely inside it.
-_MULTIPLIER_MARGIN = 3e-4
 _NEGLIGIBLE_PU_H = 1e-9
 
 
@@ -121,7 +120,7 @@ def largest_multiplier(
     if flexible is None:
         nothing = {float(station.step_h.max()): 0.0}
         return largest_firm_multiplier(deferral_problem(station, nothing, generation))
-    return largest_flexible_multiplier(deferral_problem(station, flexible, generation))
+    return largest_multipliers(deferral_problem(station, flexible, generation))[1].multiplier
 
 
 def deferral_problem(
@@ -137,7 +136,7 @@ def deferral_problem(
     delay_h = np.array([check_number("a delay in flexible", key, above=0) for key in flexible])
     shares = [station.shares(share, f"flexible[{key}]") for key, share in flexible.items()]
     warn_of_short_delays(station.step_h, delay_h)
-    generated = np.zeros(len(station.index))
+    generated: Floats = np.zeros(len(station.index))
     if generation is not None:
         if not isinstance(generation, pd.Series):
             raise InputError("generation must be a Series, in p.u.", column="generation")
@@ -167,12 +166,14 @@ def largest_firm_multiplier(problem: DeferralProblem) -> float:
     return float(brentq(excess, lowest, highest, xtol=1e-12, rtol=1e-10)) * (1 - 1e-9)
 
 
-def largest_flexible_multiplier(problem: DeferralProblem) -> float:
+def largest_multipliers(problem: DeferralProblem) -> tuple[float, Schedule]:
+    """The largest without deferral, NaN if there is none, and the schedule at the largest with."""
     try:
         firm = largest_firm_multiplier(problem)
     except InfeasibleError:
-        firm = 0.0
-    return max(firm, problem.largest_multiplier(firm or 1.0) * (1 - _MULTIPLIER_MARGIN))
+        return np.nan, problem.at_largest_multiplier(1.0)
+    schedule = problem.at_largest_multiplier(firm)
+    return firm, schedule if schedule.multiplier > firm else problem.firm(firm)
 
 
 def deferral_of(problem: DeferralProblem, schedule: Schedule) -> Deferral:

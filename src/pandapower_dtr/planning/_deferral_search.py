@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import linopy
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
-from .._errors import SolverError
+from .._errors import InfeasibleError, SolverError
 from .._types import Bools, Floats, Ints
 from ..optimise._deferral import DeferralConstraints, define_deferral_constraints
 from ..optimise._program import Program
@@ -25,11 +26,15 @@ from ._demand import Station
 _LEAD_IN, _RUN_OUT, _IDLE = 10, 2, 20
 _MOST_PASSES = 200
 _MOST_ROUNDS = 40
+# Only where the search for the largest multiplier looks first.
+_LIKELY_GAIN, _SUSPECTS = 1.15, 4
 _ROUNDING = 1e-7
 # Steps outside the stretches may use this share of the life budget between them.
 _LIFE_LEFT_OUT = 0.01
 # In p.u.·h moved: so high that carrying more always comes before moving less.
 _SCALE_WORTH = 1e5
+# A solution may pass a limit by its tolerance; this much less demand is safely inside it.
+_MULTIPLIER_MARGIN = 3e-4
 
 
 @dataclass(frozen=True)
@@ -61,53 +66,92 @@ class DeferralProblem:
     def least_energy(self, multiplier: float) -> Schedule:
         """The schedule that moves the least energy, or InfeasibleError."""
         schedule = self.firm(multiplier)
-        needy = self._needy(schedule, 0.0)
-        return self._search(schedule, needy, maximise=False) if needy.any() else schedule
-
-    def largest_multiplier(self, guess: float) -> float:
-        """The largest multiplier that some schedule carries, or InfeasibleError."""
-        schedule = self.firm(guess)
-        run = self.station.replay(self.loading(schedule))
-        needy = run.hot_spot_c[0] == run.hot_spot_c.max()
-        return self._search(schedule, needy | self._needy(schedule, 0.5), maximise=True).multiplier
-
-    def _needy(self, schedule: Schedule, share_of_worst: float) -> Bools:
-        """The steps over a limit by more than a share of the worst; else those that age most."""
-        station = self.station
-        run = station.replay(self.loading(schedule))
-        excess = station.excess_k(run)
-        needy: Bools = excess > share_of_worst * max(excess.max(), 0)
-        if station.overdraws_life(run) and not needy.any():
-            order = np.argsort(run.aged_h[0] / station.step_h)
-            needy[order[run.aged_h[0, order].cumsum() > _LIFE_LEFT_OUT * station.life_budget_h]] = 1
-        return needy
-
-    def _search(self, schedule: Schedule, needy: Bools, *, maximise: bool) -> Schedule:
-        run_out_h = self.delay_h.max(initial=0) + _RUN_OUT * self.station.memory_h
+        needy, run_out_h = np.zeros(len(self.generation), dtype=bool), self._first_run_out_h
+        forgiven = False
         for _ in range(_MOST_ROUNDS):
-            rows = self._stretches(needy, run_out_h)
-            schedule, forgiven = self._solve(rows, schedule.multiplier, maximise=maximise)
-            # Most overloads of a multiplier that is still too high will vanish with it.
-            still_needy = self._needy(schedule, 0.5 if maximise else 0.0)
+            run = self.station.replay(self.loading(schedule))
+            still_needy = self.station.excess_k(run) > 0
+            if not still_needy.any():
+                still_needy = self._steps_that_overdraw(run)
             if not (forgiven or still_needy.any()):
                 return schedule
             if forgiven or not (still_needy & ~needy).any():
                 run_out_h *= 2
-            needy = needy | still_needy
+            needy |= still_needy
+            rows = self._stretches(needy, run_out_h)
+            schedule, forgiven = self._solve(rows, multiplier, maximise=False)
         raise SolverError("the search for a deferral schedule did not settle")
+
+    def at_largest_multiplier(self, guess: float) -> Schedule:
+        """The schedule that carries the most demand, or InfeasibleError.
+
+        A few steps set the multiplier, and all others need only confirm it. That is done at a
+        fixed multiplier, which solves many times faster. Where it fails, a step was overlooked.
+        """
+        station, run_out_h = self.station, self._first_run_out_h
+        multiplier = _LIKELY_GAIN * guess
+        needy = self._suspects(multiplier)
+        needy |= self._steps_that_overdraw(station.replay(self.loading(self.firm(multiplier))))
+        for _ in range(_MOST_ROUNDS):
+            rows = self._stretches(needy, run_out_h)
+            schedule, forgiven = self._solve(rows, multiplier, maximise=True)
+            multiplier = schedule.multiplier
+            if forgiven:
+                run_out_h *= 2
+                continue
+            try:
+                return self.least_energy(multiplier * (1 - _MULTIPLIER_MARGIN))
+            except InfeasibleError as error:
+                run = station.replay(self.loading(self.firm(multiplier)))
+                overlooked = self._suspects(multiplier) | (station.index == error.time)
+                if error.time is None or not (overlooked & ~needy).any():
+                    overlooked |= (station.excess_k(run) > 0) | self._steps_that_overdraw(run)
+                    run_out_h *= 2
+                needy |= overlooked
+        raise SolverError("the search for the largest multiplier did not settle")
+
+    @property
+    def _first_run_out_h(self) -> float:
+        return float(self.delay_h.max()) + _RUN_OUT * self.station.memory_h
+
+    def _suspects(self, multiplier: float) -> Bools:
+        """The worst steps under the firm demand, under its rigid part, and with it evened out."""
+        station, firm = self.station, self.loading(self.firm(multiplier))
+        flexible = multiplier * self.flexible
+        widths = np.ceil(2 * self.delay_h / np.median(station.step_h)).astype(int) + 1
+        evened = sum(map(uniform_filter1d, flexible, widths))
+        rigid = firm - flexible.sum(axis=0)
+        suspect = np.zeros(len(firm), dtype=bool)
+        # The study's ends can bind at a lower load: it starts steady, and may end owing nothing.
+        suspect[[0, -1]] = True
+        for loading in (firm, rigid, rigid + evened):
+            run = station.replay(loading)
+            # The hot spot breaks ties.
+            badness = station.excess_k(run) + 1e-3 * run.hot_spot_c[0]
+            suspect[np.argsort(badness)[-_SUSPECTS:]] = True
+        return suspect
+
+    def _steps_that_overdraw(self, run: Response) -> Bools:
+        """If too much life is used: all steps but the coolest, which together use next to none."""
+        station, chosen = self.station, np.zeros(len(self.generation), dtype=bool)
+        if station.overdraws_life(run):
+            order = np.argsort(run.aged_h[0] / station.step_h)
+            chosen[order] = run.aged_h[0, order].cumsum() > _LIFE_LEFT_OUT * station.life_budget_h
+        return chosen
 
     def _stretches(self, needy: Bools, run_out_h: float) -> Ints:
         """The rows around the needy ones, with −1 for each run of rows left out."""
         station = self.station
         ends = station.step_h.cumsum()
         starts = ends - station.step_h
-        lead_in_h = self.delay_h.max(initial=0) + _LEAD_IN * station.memory_h
+        lead_in_h = self.delay_h.max() + _LEAD_IN * station.memory_h
         first = np.searchsorted(ends, starts[needy] - lead_in_h)
         beyond = np.searchsorted(starts, ends[needy] + run_out_h, side="right")
         opened, closed = (np.bincount(edge, minlength=len(ends) + 1) for edge in (first, beyond))
         inside = (opened - closed).cumsum()[:-1] > 0
         rows = np.where(inside, np.arange(len(ends)), -1)
-        return rows[inside | np.append(True, inside[:-1])]
+        kept: Ints = rows[inside | np.append(True, inside[:-1])]
+        return kept
 
     def _solve(self, rows: Ints, multiplier: float, *, maximise: bool) -> tuple[Schedule, bool]:
         """The optimum on these rows, and whether it left a debt to an idle step.

@@ -17,8 +17,7 @@ from ._deferral import (
     Flexible,
     deferral_of,
     deferral_problem,
-    largest_firm_multiplier,
-    largest_flexible_multiplier,
+    largest_multipliers,
 )
 from ._demand import Station
 from ._inputs import numbers
@@ -70,11 +69,8 @@ def utilisation(
     problem = deferral_problem(station, flexible, generation)
     given = None if multipliers is None else list(multipliers)
     chosen = numbers("multipliers", given, above=0).tolist() if given else []
-    try:
-        firm = largest_firm_multiplier(problem)
-    except InfeasibleError:
-        firm = np.nan
-    largest = largest_flexible_multiplier(problem)
+    firm, utmost = largest_multipliers(problem)
+    largest = utmost.multiplier
     if given is None:
         rated = 1 / float(np.abs(station.demand).max())
         chosen = [rated, (rated + firm) / 2]
@@ -85,9 +81,10 @@ def utilisation(
         mean = float(np.average(np.abs(unmoved), weights=station.step_h))
         rows[multiplier] = {"mean_loading_pu": mean, **_figures(station, unmoved, "firm_")}
         try:
-            plan = schedules[multiplier] = deferral_of(problem, problem.least_energy(multiplier))
+            schedule = utmost if multiplier == largest else problem.least_energy(multiplier)
         except InfeasibleError:
             continue
+        plan = schedules[multiplier] = deferral_of(problem, schedule)
         rows[multiplier] |= _figures(station, plan.loading.to_numpy(), "")
         rows[multiplier] |= {"moved_pu_h": plan.moved_pu_h, "moved_percent": 100 * plan.moved_share}
     scenarios = pd.DataFrame.from_dict(rows, orient="index").rename_axis("multiplier")

@@ -26,7 +26,7 @@ def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo
     """
     named, trafo = _named(results), _chosen(results, trafo, table)
     figure, (life, rate) = plt.subplots(
-        1, 2, figsize=(10, 4), width_ratios=(2, 1), layout="constrained"
+        1, 2, figsize=(11, 4), width_ratios=(2, 1), layout="constrained"
     )
     spec = get_thermal_model(next(iter(named.values())).net, trafo, table=table).spec
     peaks = [result[table, "hot_spot_peak_c"][trafo].max() for result in named.values()]
@@ -149,4 +149,4 @@ def _finish(axes: Axes, label: str, title: str = "") -> None:
     axes.set(ylabel=label, title=title)
     axes.grid(alpha=0.3)
     if title:
-        axes.legend()
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
