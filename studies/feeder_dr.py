@@ -85,18 +85,12 @@ def users_feeder(options):
     return net, {key: frame.loc[times] for key, frame in profiles.items()}, ambient
 
 
-def energy_mwh(result, column):
-    if ("load", column) not in result:
-        return 0.0
-    return result["load", column].sum(axis=1) @ result.steps["step_h"]
-
-
 def plot(results, table):
     figure = Figure(figsize=(13, 9), layout="constrained")
     bars = {
         "cost": "cost",
         "shed_mwh": "load shed (MWh)",
-        "moved_mwh": "energy moved (MWh)",
+        "demand_moved_mwh": "energy moved (MWh)",
         "aged_h": "life used, all transformers (h)",
     }
     axes = figure.subplot_mosaic([list(bars), ["load"] * 4, ["heat"] * 4])
@@ -134,8 +128,8 @@ def main(options):
         for name, (strategy, responds) in CASES.items()
     }
     table = dtr.comparison_table(results)
-    for row, column in (("moved_mwh", "moved_mw"), ("demand_curtailed_mwh", "curtailed_mw")):
-        table.loc[row] = [energy_mwh(result, column) for result in results.values()]
+    for row in ("demand_moved_mwh", "demand_curtailed_mwh"):  # absent where nothing is on offer
+        table.loc[row] = table.reindex([row]).fillna(0).iloc[0]
     print(table.to_string(float_format="{:,.2f}".format))
 
     options.out.mkdir(parents=True, exist_ok=True)

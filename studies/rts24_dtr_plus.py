@@ -23,6 +23,7 @@ ROWS = {
     "loss_mwh": ("Losses (MWh)", ",.0f"),
     "curtailed_mwh": ("Wind curtailed (MWh)", ",.0f"),
     "shed_mwh": ("Load shed (MWh)", ",.0f"),
+    "demand_moved_mwh": ("Load moved (MWh)", ",.0f"),
 }
 NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+", "dtr_plus_priced": "DTR+ priced"}
 
@@ -62,6 +63,7 @@ def run(mva, name, profiles, ambient, args):
         profiles,
         ambient,
         name.removesuffix("_priced"),
+        lookahead_h=4 if args.dr else 0,  # so that a window sees when waiting load returns
         life_price=args.life_price if name == "dtr_plus_priced" else None,
         progress=not args.json and f"{mva:g} MVA {NAMES[name]}",
     )
@@ -84,13 +86,15 @@ def run_all(profiles, ambient, args):
 
 def show(mva, results):
     table = dtr.comparison_table(results).rename(columns=NAMES)
-    text = {label: table.loc[row].map(f"{{:{form}}}".format) for row, (label, form) in ROWS.items()}
+    text = {
+        label: table.loc[row].map(f"{{:{form}}}".format)
+        for row, (label, form) in ROWS.items()
+        if row in table.index
+    }
     print(f"\nTransformer 3-24 at {mva:g} MVA\n{pd.DataFrame(text).T.to_string(col_space=13)}")
     if priced := results.get("dtr_plus_priced"):
         prices = priced["trafo", "life_price"][0]
-        print(
-            f"An hour of life costs {prices.iloc[0]:.1f} at first, {prices.iloc[-1]:.1f} last."
-        )
+        print(f"An hour of life costs {prices.iloc[0]:.1f} at first, {prices.iloc[-1]:.1f} last.")
         print(*priced.notes, sep="\n")
 
 

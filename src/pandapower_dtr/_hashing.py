@@ -3,10 +3,13 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from types import CodeType, FunctionType
 
 import numpy as np
 import pandas as pd
+
+_DATA = (int, float, str, np.number, np.ndarray, pd.Series, pd.DataFrame)
 
 
 def content_hash(value: object) -> str:
@@ -40,7 +43,13 @@ def content_hash(value: object) -> str:
         elif is_dataclass(part) and not isinstance(part, type):
             feed({field.name: getattr(part, field.name) for field in fields(part)})
         elif isinstance(part, FunctionType):
-            feed([part.__qualname__, part.__code__])
+            # Only data is followed: a captured function may lead back to this one.
+            captured = [cell.cell_contents for cell in part.__closure__ or ()]
+            named = [part.__globals__.get(name) for name in part.__code__.co_names]
+            data = [each for each in (*captured, *named) if isinstance(each, _DATA)]
+            feed([part.__qualname__, part.__code__, part.__defaults__, data])
+        elif isinstance(part, partial):
+            feed([part.func, part.args, part.keywords])
         elif isinstance(part, CodeType):
             feed([part.co_code, part.co_names, part.co_consts])
         elif isinstance(part, int | float | np.number):

@@ -40,6 +40,20 @@ def time_index(data: object, name: str) -> pd.DatetimeIndex:
     return index
 
 
+def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestamp:
+    """A time that compares with ``index``; one without a zone is read on the index's clock."""
+    try:
+        stamp = pd.Timestamp(moment)
+        stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)
+        if pd.isna(stamp - index[0]):
+            raise ValueError("it is empty")
+    except Exception as error:  # time zone libraries have their own exception classes
+        raise InputError(
+            f"{name} {moment!r} is no time on the rows' clock: {error}", column=name
+        ) from error
+    return stamp
+
+
 def step_hours(index: pd.DatetimeIndex, end: object = None) -> Floats:
     """How long each row holds: until the next row, and the last one until ``end``.
 
@@ -49,11 +63,7 @@ def step_hours(index: pd.DatetimeIndex, end: object = None) -> Floats:
     ticks_per_hour = np.timedelta64(1, "h") / np.timedelta64(1, index.unit)
     steps = np.diff(index.asi8) / ticks_per_hour
     if end is not None:
-        try:
-            stamp = pd.Timestamp(end)
-            last = ((stamp if stamp.tz else stamp.tz_localize(index.tz)) - index[-1]) / HOUR
-        except (TypeError, ValueError) as error:
-            raise InputError(f"end {end!r} is not a time on the rows' clock: {error}") from error
+        last = (moment_on(index, end, "end") - index[-1]) / HOUR
         if not last > 0:
             raise InputError(f"end {end} is not after the last row, {index[-1]}", time=end)
     elif len(steps):

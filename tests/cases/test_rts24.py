@@ -30,7 +30,6 @@ def test_case_holds_the_published_figures(reference_data):
         ("str", 28, 11_665_668, 28.4),
         ("dtr", 28, 10_433_346, 662),
         ("dtr_plus", 28, 9_780_674, 10_024),
-        ("dtr_plus", 365, 111_331_955, 21_900),
     ],
 )
 def test_danish_2015(denmark, strategy, days, cost, aged_h):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandapower as pp
 import pandapower.toolbox as toolbox
 import pytest
-from small_nets import add_transformer, substation
+from small_nets import add_transformer, load_profile, substation
 
 import pandapower_dtr as dtr
 
@@ -93,3 +93,14 @@ def test_damaged_or_newer_columns_are_named(column, value):
     net.trafo.loc[1, column] = value
     with pytest.raises(dtr.InputError, match=f"trafo 1: .*{column.removeprefix('dtr_')}"):
         dtr.dispatch(net, {}, 20)
+
+
+def test_demand_response_of_format_1_opens():
+    net = pp.from_json(str(Path(__file__).parents[1] / "fixtures/demand_response_format_1.json"))
+    result = dtr.dispatch(net, load_profile([14, 5]), strategy="str", losses=False)
+    # 4 MW too much: 1 MW is stored, a tenth of the load waits, and the rest is curtailed.
+    assert result.summary().demand_moved_mwh == pytest.approx(2.4)
+    assert result.summary().demand_curtailed_mwh == pytest.approx(1.6)
+    net.load["dr_format"] = 2
+    with pytest.raises(dtr.InputError, match="dr_format"):
+        dtr.dispatch(net, {})

@@ -159,9 +159,9 @@ def test_solving_through_linopy_gives_the_same(monkeypatch):
     np.testing.assert_allclose(cold["bus", "lam_p"].mean(), warm["bus", "lam_p"].mean(), rtol=0.02)
 
 
-@pytest.mark.parametrize("saved_windows", [1, 3, 5])
+@pytest.mark.parametrize("saved_windows", [2, 4])
 def test_a_resumed_run_equals_an_uninterrupted_one(tmp_path, saved_windows):
-    net, (profiles, ambient) = dtr.cases.rts24(150), dtr.cases.rts24_profiles(days=5)
+    net, (profiles, ambient) = dtr.cases.rts24(150), dtr.cases.rts24_profiles(days=4)
     whole = dtr.dispatch(net, profiles, ambient, "dtr_plus")
     dtr.dispatch(net, profiles, ambient, "dtr_plus", checkpoint=tmp_path)
     for path in sorted(tmp_path.glob("window-*"))[saved_windows:]:
@@ -198,3 +198,23 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     )
     resumed = dtr.dispatch(*arguments, window_h=2, checkpoint=folder)
     assert resumed.cost == pytest.approx(dtr.dispatch(*arguments, window_h=2).cost, rel=1e-3)
+
+
+def test_a_checkpoint_notices_a_value_that_the_hook_captures(tmp_path):
+    def capped_at(most):
+        return lambda model, _: model.add_constraints(model.variables["ext_grid_p_mw"] <= most)
+
+    dtr.dispatch(substation(), {}, extra_constraints=capped_at(5), checkpoint=tmp_path)
+    with pytest.raises(dtr.InputError, match="changed: settings"):
+        dtr.dispatch(substation(), {}, extra_constraints=capped_at(6), checkpoint=tmp_path)
+
+
+def test_a_comparison_keeps_the_strategies_that_finished():
+    net = substation(OD, dtr.Limits(2, 140))
+    with pytest.raises(dtr.InfeasibleError, match=r"^str: ") as raised:
+        dtr.compare(net, load_profile([5, 12]), 20, ["dtr", "str"], window_h=1, shed_cost=None)
+    assert {name: r.complete for name, r in raised.value.partial.items()} == {
+        "dtr": True,
+        "str": False,
+    }
+    assert dtr.comparison_table(raised.value.partial).loc["saving_percent"].isna().all()

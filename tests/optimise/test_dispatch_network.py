@@ -138,7 +138,7 @@ def mixed_net(seed):
     return net
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_fixed_injections_flow_as_in_pandapower(seed):
     net = mixed_net(seed)

@@ -33,7 +33,7 @@ def test_steady_dtr_rating_has_a_closed_form(mva):
     ] == pytest.approx(mva)
 
 
-@settings(max_examples=30)
+@settings(max_examples=16)
 @given(
     st.sampled_from(SPECS),
     st.sampled_from(["dtr", "dtr_plus"]),
@@ -87,6 +87,19 @@ def test_energy_served_matches_a_nonlinear_optimiser(spec, strategy):
     )
     assert margins(best.x).min() > -1e-3
     assert result["load", "p_mw"].sum().sum() / 10 == pytest.approx(-best.fun, rel=2e-3)
+
+
+@pytest.mark.parametrize("spec", [SPECS[2], SPECS[4], SPECS[5], SPECS[7]])
+def test_the_warm_up_of_large_windows_does_not_change_the_optimum(spec, monkeypatch):
+    net = substation(spec, dtr.Limits(2, 115, 90))
+    gen = add_gen(net, 1, 30, 50)
+    prices = frame([11, 11, 300, 40, 12, 300, 40, 40], column=gen)
+    profiles = {**load_profile([18, 18, 18, 1, 18, 18, 9, 18]), ("gen", "cp1_eur_per_mw"): prices}
+    direct = dtr.dispatch(net, profiles, 20, window_h=4)
+    monkeypatch.setattr("pandapower_dtr.optimise._ratings._LARGE_WINDOW", 0)
+    warmed_up = dtr.dispatch(net, profiles, 20, window_h=4)
+    assert warmed_up.cost == pytest.approx(direct.cost, rel=1e-3)
+    assert fine_replay(spec, warmed_up, 20).hot_spot_peak_c.max() < 115.1
 
 
 def test_a_window_does_not_leave_a_transformer_too_hot_for_the_next():

@@ -34,7 +34,7 @@ def test_dr_incentive_on_a_users_file(monkeypatch, tmp_path):
 def test_feeder_dr_on_the_sample(monkeypatch, tmp_path):
     table = run(monkeypatch, tmp_path, "feeder_dr", "comparison.csv", "--days", 1)
     assert table.loc["cost", "STR + DR"] < table.loc["cost", "STR"]
-    assert table.loc["moved_mwh", "STR + DR"] > table.loc["moved_mwh", "STR"] == 0
+    assert table.loc["demand_moved_mwh", "STR + DR"] > table.loc["demand_moved_mwh", "STR"] == 0
 
 
 @pytest.mark.parametrize(

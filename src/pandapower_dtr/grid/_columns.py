@@ -81,7 +81,7 @@ def add_thermal_model(
         own_limits = limits
         if own_limits is None:
             own_limits = Limits.iec(size=row["sn_mva" if table == "trafo" else "sn_hv_mva"])
-        key = (_resolve_spec(spec, row, (table, index)), require_limits(own_limits))
+        key = (resolve_spec(spec, row, (table, index)), require_limits(own_limits))
         alike.setdefault(key, []).append(index)
     for (own_spec, own_limits), indices in alike.items():
         values = {
@@ -131,7 +131,7 @@ def thermal_models(net: Net) -> dict[Element, ThermalModel]:
     return models
 
 
-def _resolve_spec(spec: ThermalSpec | str | None, row: pd.Series, element: Element) -> ThermalSpec:
+def resolve_spec(spec: ThermalSpec | str | None, row: pd.Series, element: Element) -> ThermalSpec:
     if spec is None:
         cooling = str(row.get("cooling_type")).upper()
         spec = next((name for name in PRESETS if cooling.startswith(name.upper())), None)

@@ -24,6 +24,7 @@ _FIXED_NAMES = (
     _DEFER_PRICE, _CURTAIL_SHARE, _INCENTIVE, _DISSATISFACTION, _FATIGUE, _PROGRAMME,
     _MODE, _POWER, _ENERGY, _STORE_PRICE, _BALANCE,
 )  # fmt: skip
+FORMAT_VERSION, _FORMAT = 1, "dr_format"
 _MODES = ("shed", "shift")
 
 
@@ -123,7 +124,7 @@ def remove_demand_response(net: Net, load: int | Iterable[int] | None = None) ->
     require_net(net)
     columns = _columns(net, *_PREFIXES)
     if load is None:
-        net.load.drop(columns=columns, inplace=True)
+        net.load.drop(columns=[*columns, _FORMAT], errors="ignore", inplace=True)
     else:
         net.load.loc[indices_in(net, "load", load), columns] = np.nan
 
@@ -138,7 +139,7 @@ def _replace(net: Net, load: int | Iterable[int], prefix: str, values: Mapping[s
     # On a copy first, so that a clash with what the loads already have changes nothing.
     for target in ({"load": net.load.copy()}, net):
         target["load"].loc[indices, _columns(target, prefix)] = np.nan
-        set_columns(target, "load", indices, dict(values))
+        set_columns(target, "load", indices, {_FORMAT: FORMAT_VERSION, **values})
         read_demand_response(target)
 
 
@@ -178,6 +179,8 @@ class Stores:
 
 def read_demand_response(net: Net) -> tuple[Deferrals, Curtailments, Stores]:
     """What the loads that are in service offer, checked."""
+    newer = numbers(net, "load", _FORMAT, FORMAT_VERSION) != FORMAT_VERSION
+    refuse_elements(net, "load", newer, _FORMAT, f"is not {FORMAT_VERSION}; upgrade pandapower-dtr")
     for column in _columns(net, *_PREFIXES):
         if column not in _FIXED_NAMES and not _DEFER_SHARE.fullmatch(column):
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice
-from .._series import HOUR
+from .._series import HOUR, moment_on
 from .._types import Bools, Floats
 from ._network import Network
 from ._profiles import Profiles
@@ -57,11 +57,7 @@ def _steps_during(outage: Outage, index: pd.DatetimeIndex, step_h: Floats) -> Bo
     def hours(moment: object, default: float) -> float:
         if moment is None:
             return default
-        try:
-            stamp = pd.Timestamp(moment)
-            return float(((stamp if stamp.tz else stamp.tz_localize(index.tz)) - index[0]) / HOUR)
-        except Exception as error:  # time zone libraries have their own exception classes
-            raise InputError(f"{outage}: {moment} is no time on the study's clock") from error
+        return float((moment_on(index, moment, "an outage's start or end") - index[0]) / HOUR)
 
     start, end = hours(outage.start, -np.inf), hours(outage.end, np.inf)
     ends = np.cumsum(step_h)

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, StudyWarning, check_number
-from ..grid._columns import _resolve_spec
+from ..grid._columns import resolve_spec
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec, require_spec
 from ._formats import read_table
@@ -194,7 +194,7 @@ def _spec(values: dict[str, Any], default: ThermalSpec | None) -> ThermalSpec:
         size_mva = values.get("rated_kva", math.inf) / 1000
         row = pd.Series({"cooling_type": values["cooling"], "sn_mva": size_mva})
         try:
-            base = _resolve_spec(None, row, ("trafo", 0))
+            base = resolve_spec(None, row, ("trafo", 0))
         except InputError:
             raise InputError(
                 f"cooling {values['cooling']!r} is none of ONAN, ONAF, OF.. and OD..",

@@ -52,7 +52,7 @@ def comparison_table(results: Results) -> pd.DataFrame:
     The saving is NaN unless all cover the same period.
     """
     named = named_results(results)
-    table = pd.DataFrame({name: result.summary() for name, result in named.items()}).T
+    table = pd.DataFrame([result.summary().to_dict() for result in named.values()], list(named))
     first = table["cost"].iloc[0]
     scale = 100 / abs(first) if first and same_period(named.values()) else float("nan")
     table.insert(1, "saving_percent", (first - table["cost"]) * scale)

@@ -68,6 +68,11 @@ class SoftLimit:
     unit: str
 
 
+def repeated(values: Floats, steps: int) -> Floats:
+    """The last window's values as a guess for one of this many steps; days resemble each other."""
+    return values[:, np.arange(steps) % values.shape[1]]
+
+
 class Family:
     """Constraints whose structure is built once, and whose data is written for each window.
 
@@ -91,6 +96,10 @@ class Family:
 
     def refine(self, solution: Solution) -> bool:
         """Correct the program if the solution shows it to be too coarse; say whether it was."""
+        return False
+
+    def relax(self) -> bool:
+        """Take back any guess that may have made the program infeasible; say if there was one."""
         return False
 
     def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:

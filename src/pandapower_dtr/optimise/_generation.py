@@ -1,4 +1,4 @@
-"""Dispatchable units: their range, ramps and costs."""
+"""Dispatchable units: their range, ramps, and linear and piecewise costs."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,6 @@ from ._terms import add_constraint, add_variable, earlier
 
 INITIAL_POWER_COLUMN = "initial_p_mw"
 _RAMP_COLUMNS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
-_QUADRATIC_TOLERANCE = 1e-7
 
 
 class UnitPower(Family):
@@ -25,7 +24,6 @@ class UnitPower(Family):
     lower[t] ≤ p[t] ≤ upper[t]
     −down·Δt ≤ p[t] − p[t−1] ≤ up·Δt      with p[−1] from the window before
     piecewise[t] ≥ slope·p[t] + intercept   for each piece
-    square[t] ≥ 2·p₀·p[t] − p₀²             for tangents at p₀, added as needed
     export[t] ≥ −p[t], export[t] ≥ 0
     """
 
@@ -62,10 +60,6 @@ class UnitPower(Family):
             by_piece = [pd.RangeIndex(most, name=f"{table}_piece"), *steps]
             add_constraint(model, f"{table}_pieces", by_piece, terms, ">=", intercepts)
 
-        self._curved = np.flatnonzero(self._costs.quadratic[chosen] > 0)
-        if len(self._curved):
-            self._define_square(model, coords(self._curved, "square"))
-
         self._exporting = np.flatnonzero(self._costs.export_discount[chosen].any(axis=1))
         if len(self._exporting):
             steps = coords(self._exporting, "export")
@@ -73,29 +67,11 @@ class UnitPower(Family):
             terms = [(1.0, export), (1.0, power[self._exporting])]
             add_constraint(model, f"{table}_export", steps, terms, ">=")
 
-    def _define_square(self, model: linopy.Model, steps: list[pd.Index]) -> None:
-        """``square`` is p² over the unit's size, so that its rows read in MW."""
-        rows = self._chosen[self._curved]
-        lower, upper = self.units.lower_mw[self._curved], self.units.upper_mw[self._curved]
-        # Without a limit, tangents so far out that no price makes it pay to go beyond them.
-        dearest = max(np.abs(costs.linear).max(initial=1.0) for costs in self.study.costs.values())
-        far = self.study.power_scale_mw + 2 * dearest / self._costs.quadratic[rows]
-        ends = np.clip([lower.min(axis=1), upper.max(axis=1)], -far, far)
-        self._size = np.clip(np.abs(ends).max(axis=0), 1e-9, self.study.power_scale_mw)[:, None]
-        square = add_variable(model, f"{self._table}_square", steps, lower=0)
-        terms = [(1.0, square), (-2 * ends[..., None] / self._size, self.labels[self._curved])]
-        by_end = [pd.Index(["lower", "upper"], name="range_end"), *steps]
-        floor = -(ends[..., None] ** 2) / self._size
-        add_constraint(model, f"{self._table}_tangents", by_end, terms, ">=", floor)
-
     def bind(self, program: Program) -> None:
         super().bind(program)
         self.columns = program.columns(f"{self._table}_p_mw")
-        self._balance_rows = program.rows("power_balance")[self.units.node[self._chosen]]
         if len(self._ramped):
             self._ramp_rows = program.rows(f"{self._table}_ramp")
-        if len(self._curved):
-            self._square = program.columns(f"{self._table}_square")
 
     def load(self, window: Window, carried: Carried) -> None:
         program, steps, step_h = self.program, window.steps, window.step_h
@@ -106,9 +82,6 @@ class UnitPower(Family):
             self._load_ramps(window, carried)
         if len(self._piecewise):
             program.cost[program.columns(f"{self._table}_piecewise_cost")] = step_h
-        if len(self._curved):
-            quadratic = self._costs.quadratic[self._chosen[self._curved], None]
-            program.cost[self._square] = quadratic * self._size * step_h
         if len(self._exporting):
             discount = self._costs.export_discount[self._chosen[self._exporting], steps]
             program.cost[program.columns(f"{self._table}_export_mw")] = discount * step_h
@@ -126,31 +99,6 @@ class UnitPower(Family):
         applies = ~np.isnan(before) & live[:, window.steps] & live[:, previous_steps]
         self.program.row_upper[self._ramp_rows] = np.where(applies, before + up, np.inf)
         self.program.row_lower[self._ramp_rows] = np.where(applies, before - down, -np.inf)
-
-    def refine(self, solution: Solution) -> bool:
-        if not len(self._curved):
-            return False
-        program, columns = self.program, self.columns[self._curved]
-        power, weight = solution.values[columns], program.cost[self._square] / self._size
-        missed = weight * (power**2 - solution.values[self._square] * self._size)
-        scale = (weight * power**2 + np.abs(program.cost[columns] * power)).mean(axis=0)
-        # The solver cannot resolve less than its feasibility tolerance.
-        coarse = missed > np.maximum(_QUADRATIC_TOLERANCE * scale, 1e-6 * weight * self._size)
-        # Where the unit would run at the present price is usually the better guess.
-        sign = -1.0 if self._table in ("load", "storage") else 1.0
-        price = sign * solution.duals[self._balance_rows[self._curved]]
-        best = (price - program.cost[columns]) / (2 * weight)
-        inside = (best > program.lower[columns]) & (best < program.upper[columns])
-        for where, at in (
-            (coarse, power),
-            (coarse & inside & (np.abs(best) < 10 * self._size), best),
-        ):
-            program.add_cuts(
-                np.stack([self._square[where], columns[where]]),
-                np.stack([np.ones(where.sum()), (-2 * at / self._size)[where]]),
-                (-(at**2) / self._size)[where],
-            )
-        return bool(coarse.any())
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         if len(self._ramped):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Bools, Floats
-from ._family import Carried, Family, Outcome, Window
+from ._family import Carried, Family, Outcome, Window, repeated
 from ._power_flow import PowerFlow
 from ._program import Program
 from ._solvers import Solution
@@ -13,7 +13,6 @@ from ._study import Study
 from ._terms import add_constraint, add_variable
 
 _REMEMBERED_FLOWS = 3
-_PASSES_WITH_NEW_SLOPES = 14
 
 
 class Losses(Family):
@@ -37,6 +36,8 @@ class Losses(Family):
         super().__init__(study, model, time, step_h)
         network = study.network
         self._flows = flows
+        # Halving the distance to the optimum quarters the error; the rest is for the first jumps.
+        self._passes_with_new_slopes = 4 - np.log2(study.settings.loss_tolerance) / 2
         self._lossy = np.flatnonzero(
             (network.resistance != 0) & (network.from_node != network.to_node)
         )
@@ -66,9 +67,8 @@ class Losses(Family):
         self._demand = self._flows.demand_mw + sum(
             at_end @ loss for at_end, loss in zip(self._at_ends, no_load, strict=True)
         )
-        # The window before is the best guess: days resemble each other.
         guess = carried.get("lossy_flow_mw", np.zeros((len(self._lossy), 1)))
-        around = guess[:, np.arange(len(window.step_h)) % guess.shape[1]]
+        around = repeated(guess, len(window.step_h))
         self._around = around * self.study.carrying[self._lossy, window.steps]
         self._earlier = np.repeat(self._around[None], _REMEMBERED_FLOWS, axis=0)
         self._passes = 0
@@ -76,6 +76,15 @@ class Losses(Family):
         self.program.row_lower[self._missed_rows] = -1.0
         self.program.cost[self._missed] = 0.0
         self._book(self._around)
+
+    def relax(self) -> bool:
+        """Tangents at the last window's flows can be far enough off to leave no solution."""
+        if self._passes or not self._around.any():
+            return False
+        self._around = np.zeros_like(self._around)
+        self._earlier[:] = 0.0
+        self._book(self._around)
+        return True
 
     def _book(self, exact_at: Floats) -> None:
         """Book losses that rise as at f₀ and are exact at these flows."""
@@ -95,7 +104,7 @@ class Losses(Family):
             return False
         self._passes += 1
         # Late passes correct the amounts alone, which cannot make the solution jump.
-        if self._passes <= _PASSES_WITH_NEW_SLOPES:
+        if self._passes <= self._passes_with_new_slopes:
             self._move_tangents(wrong, flow, solution.duals)
         self._book(np.where(wrong, flow, self._exact_at))
         return True

@@ -138,6 +138,12 @@ class Program:
             return self._highs.solve(self._problem())
         return solve_with_linopy(self._problem(), self._solver, self._options)
 
+    def search(
+        self, options: Mapping[str, Any], start: Floats | None = None
+    ) -> tuple[Floats | None, float]:
+        """The best whole solution that HiGHS finds under these options, and its proven bound."""
+        return Highs(options).search(self._problem(), start)
+
     def least_breach(self, column_weights: Floats, row_weights: Floats) -> Breach | None:
         """Explain an infeasible program: the cheapest way out of the bounds that have a weight.
 

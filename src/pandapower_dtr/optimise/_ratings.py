@@ -10,15 +10,20 @@ from .._types import Floats
 from ..grid._logged import thermal_columns
 from ..thermal._response import Response
 from ..thermal._state import life_budget, start_lags
-from ._family import Carried, Family, Outcome, SoftLimit, Window
+from ._family import Carried, Family, Outcome, SoftLimit, Window, repeated
 from ._program import Program
 from ._solvers import Solution
 from ._study import Study
-from ._thermal import ThermalConstraints, define_thermal_constraints
+from ._thermal import LIFE_MARGIN, ThermalConstraints, define_thermal_constraints
+from ._warm_up import WarmUp
 from ._winding_current import WindingCurrent
 
 # Of the budget that the next step brings, this share is counted on for cooling down.
 _COOLING_CREDIT = 0.9
+# What a window leaves unused passes to the next, so only the last needs the narrow margin.
+_ROLLING_LIFE_MARGIN = 0.01
+# Branches times steps; below this, the extra passes of a warm-up cost more than it saves.
+_LARGE_WINDOW = 3000
 
 
 class DynamicRatings(Family):
@@ -60,6 +65,8 @@ class DynamicRatings(Family):
             self._step_h,
         )
         program.upper[self._thermal.loading_columns[:, self._count :]] = 0.0
+        large = self._count > 1 and self._count * len(self.study.rated_mw) > _LARGE_WINDOW
+        self._warm_up = WarmUp(program, self._thermal) if large else None
 
     def load(self, window: Window, carried: Carried) -> None:
         study, thermal, chosen = self.study, self.study.transformers, self._chosen
@@ -76,6 +83,26 @@ class DynamicRatings(Family):
         available[~(thermal.budgeted & self.keep_budgets)] = np.inf
         price = self.life_price[chosen, window.first, None]
         self._thermal.load(ambient[chosen], start[:, chosen], available[chosen], price)
+        rolling = len(later) and thermal.budgeted.any() and self.keep_budgets
+        self._thermal.set_life_margin(_ROLLING_LIFE_MARGIN if rolling else LIFE_MARGIN)
+        guess = np.zeros(self._thermal.loading_columns.shape)
+        if (before := carried.get("dynamic_loading")) is not None:
+            guess[:, : self._count] = repeated(before, self._count)
+        self._thermal.tangents.place(guess)
+        if self._warm_up:
+            self._warm_up.begin(guess, ambient[chosen])
+
+    def relax(self) -> bool:
+        if self._warm_up and self._warm_up.active:
+            self._warm_up.end()
+            return True
+        was_wide = self._thermal.life_margin > LIFE_MARGIN
+        self._thermal.set_life_margin(LIFE_MARGIN)
+        return was_wide
+
+    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+        loading = self.study.transformer_loading(self.current.modelled_loading(solution.values))
+        outcome.carried["dynamic_loading"] = loading[self._chosen]
 
     def refine(self, solution: Solution) -> bool:
         return self.refine_for(solution, self.current.modelled_loading(solution.values))
@@ -83,6 +110,9 @@ class DynamicRatings(Family):
     def refine_for(self, solution: Solution, branch_loading: Floats) -> bool:
         loading = np.zeros(self._thermal.loading_columns.shape)
         loading[:, : self._count] = self.study.transformer_loading(branch_loading)[self._chosen]
+        if self._warm_up and self._warm_up.active:
+            self._warm_up.refine(solution.values, loading)
+            return True
         return self._thermal.refine(solution.values, loading)
 
     def soft_limits(self) -> Iterator[SoftLimit]:

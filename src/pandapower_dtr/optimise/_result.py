@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._series import moment_on
 from ..grid._ac import SCHEDULE_COLUMNS, without_scaling, write_step
 from ..grid._columns import get_thermal_model, set_thermal_state
 from ..grid._tables import Net, set_columns, working_copy
@@ -124,12 +125,8 @@ class DispatchResult:
 
     def _row(self, time: object) -> int:
         index = self.steps.index
-        try:
-            stamp = pd.Timestamp(time)
-            stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)
-            row = int(np.sum(index <= stamp)) - 1
-        except Exception as error:  # time zone libraries have their own exception classes
-            raise InputError(f"{time!r} is no time on the study's clock", time=time) from error
+        stamp = moment_on(index, time, "time")
+        row = int(np.sum(index <= stamp)) - 1
         if row < 0 or stamp >= index[-1] + pd.Timedelta(hours=self.steps["step_h"].iloc[-1]):
             raise InputError(
                 f"{time} is outside the study, whose steps run from {index[0]} to {index[-1]}",

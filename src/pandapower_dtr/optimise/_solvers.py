@@ -120,19 +120,34 @@ class Highs:
             self._highs.run()
         return solution
 
-    def _solve_with_integers(self, problem: LinearProblem) -> Solution | None:
+    def search(
+        self, problem: LinearProblem, start: Floats | None = None
+    ) -> tuple[Floats | None, float]:
+        """The best solution found, if any, and the proven lower bound: inf if none exists."""
         highs = self._new_solver({})
         _load(highs, problem, len(problem.row_lower))
+        if start is not None:
+            whole = np.flatnonzero(problem.integer).astype(np.int32)
+            highs.setSolution(len(whole), whole, start[whole].round())
         highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status == _STATUS.kInfeasible:
-            return None
+        info, has_integers = highs.getInfo(), problem.integer.any()
+        if highs.getModelStatus() == _STATUS.kInfeasible:
+            return None, np.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            raise _failure(highs.modelStatusToString(status))
-        fixed = self.solve(problem.with_integers_fixed(np.array(highs.getSolution().col_value)))
+            return None, info.mip_dual_bound if has_integers else -np.inf
+        bound = info.mip_dual_bound if has_integers else info.objective_function_value
+        return np.array(highs.getSolution().col_value), bound
+
+    def _solve_with_integers(self, problem: LinearProblem) -> Solution | None:
+        values, bound = self.search(problem)
+        if values is None:
+            if bound == np.inf:
+                return None
+            raise _failure("no integer solution within its limits")
+        fixed = self.solve(problem.with_integers_fixed(values))
         if fixed is None:
             raise _failure("an integer solution that does not survive rounding")
-        return replace(fixed, bound=min(info.mip_dual_bound, fixed.objective))
+        return replace(fixed, bound=min(bound, fixed.objective))
 
     def delete_basic_rows(self, first: int, count: int) -> Bools:
         """Of the last ``count`` rows, delete the slack ones; return which are kept."""

@@ -13,6 +13,7 @@ from ._schedule import schedule_of
 from ._study import Study
 
 Arrays = dict[tuple[str, str], Floats]
+_DEMAND_TOTALS = {"moved_mw": "demand_moved_mw", "curtailed_mw": "demand_curtailed_mw"}
 _END_NAMES = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
 
 
@@ -56,6 +57,11 @@ def step_totals(study: Study, arrays: Arrays, cost: Floats) -> pd.DataFrame:
             "loss_mw": arrays["branch", "pl_mw"].sum(axis=0) + dclines.sum(axis=0),
             "shed_mw": arrays["load", "shed_mw"].sum(axis=0),
             "curtailed_mw": sum(arrays[t, "curtailed_mw"].sum(axis=0) for t in ("gen", "sgen")),
+            **{
+                total: arrays["load", column].sum(axis=0)
+                for column, total in _DEMAND_TOTALS.items()
+                if ("load", column) in arrays
+            },
         },
         study.index[: len(cost)],
     )

@@ -12,15 +12,15 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
 from .._types import Bools, Floats, Ints
 from ..thermal._ageing import hot_spot_at_rate
 from ..thermal._limits import Limits, highest_current, or_infinite
-from ..thermal._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, WINDING, Parameters
+from ..thermal._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, Parameters
 from ..thermal._response import Response, step_curves
-from ..thermal._spec import ThermalSpec, require_spec
+from ..thermal._spec import ThermalSpec
+from ._heat import HEAT_TOLERANCE_K, HeatTangents, define_heat_constraints
 from ._program import Program
-from ._terms import Term, add_constraint, add_variable, earlier
+from ._terms import add_constraint, add_variable, earlier
 
 TEMPERATURE_TOLERANCE_K = 0.02
 # The model books this much more life than its tangents show, so that the replay stays inside the
@@ -29,13 +29,11 @@ LIFE_MARGIN = 0.002
 # Rounding in the solver; also lets a used-up budget pass a cold transformer's trace of ageing.
 _LIFE_ROUNDING_H = 1e-6
 _PRICED_LIFE_TOLERANCE = 0.01
-_HEAT_TOLERANCE_K = 0.002
 # Steeper tangents make the program ill-conditioned, and no budget allows such rates.
 _STEEPEST_AGEING_RATE = 1e4
 _PASSES_BEFORE_RATCHET = 12
 _AMBIENT_PARTS = pd.Index(["before_oil_lag", "after_oil_lag"], name="ambient_part")
 _TEMPERATURES = pd.Index(["hot_spot", "top_oil"], name="temperature")
-_LOADING_GRID = np.linspace(0, 3, 601)[None]
 
 
 def define_thermal_constraints(
@@ -48,7 +46,6 @@ def define_thermal_constraints(
 
         x[t] = a·x[t−1] + (1 − a)·(u[t] + θa[t])
         x[−1] = u[0] + θa[0]                         where the run starts steady
-        k21·u_flow = (k21 − 1)·u_winding  (or ≤)     the negative term is tied to the positive one
         top oil[t] ≤ limit, hot spot[t] ≤ limit      at the ends of steps; peaks inside are cuts
         life[t] = life[t−1] + (1 + margin)·aged[t]   bounded by the budget
     """
@@ -79,8 +76,7 @@ def define_thermal_constraints(
         [lags, units],
         [(1, start), (-1, heat[..., 0]), (-on_oil[..., 0], ambient[..., 0])],
     )
-    tie: list[Term] = [(1, heat[OIL_FLOW]), (1 / parameters.k21 - 1, heat[WINDING])]
-    add_constraint(model, "oil_flow_heat", steps, tie, "<=")
+    define_heat_constraints(model, parameters, steps, loading, heat)
     add_constraint(model, "top_oil", steps, [(1, level[OIL]), (1, direct)], "<=")
     hot_spot = [*zip(HOT_SPOT_SIGNS.tolist(), level, strict=True), (1.0, direct)]
     add_constraint(model, "hot_spot", steps, hot_spot, "<=")
@@ -88,19 +84,6 @@ def define_thermal_constraints(
         model, "life_sum", steps, [(1, life), (-1, earlier(life)), (-1 - LIFE_MARGIN, aged)]
     )
     return loading
-
-
-def check_optimisable(spec: object, user: str) -> ThermalSpec:
-    """Refuse, by name, a thermal model whose heat is not convex in the loading."""
-    checked = require_spec(spec, user)
-    for name, least in (("x", 0.5), ("y", 1.0)):
-        if getattr(checked, name) < least:
-            raise InputError(
-                f"{user} needs the exponent {name} to be at least {least:g}, not "
-                f"{getattr(checked, name):g}: below that the heat is not convex in the loading",
-                column=name,
-            )
-    return checked
 
 
 @dataclass(frozen=True)
@@ -125,7 +108,7 @@ class ThermalConstraints:
         limits: Sequence[Limits],
         step_h: Floats,
     ) -> None:
-        self._program, self._step_h = program, step_h
+        self._program, self.step_h = program, step_h
         self.parameters = Parameters.of(specs)
         self.loading_columns = program.columns("loading")
         self.aged_columns = program.columns("aged_h")
@@ -140,19 +123,17 @@ class ThermalConstraints:
         )
         self._lagged_ambient, self._direct_ambient = program.columns("ambient")
         self._steady_rows = program.rows("steady_start")
-        self._hot_spot_limit = np.array([[or_infinite(each.hot_spot_c)] for each in limits])
-        self._top_oil_limit = np.array([[or_infinite(each.top_oil_c)] for each in limits])
+        self.hot_spot_limit = np.array([[or_infinite(each.hot_spot_c)] for each in limits])
+        self.top_oil_limit = np.array([[or_infinite(each.top_oil_c)] for each in limits])
         program.upper[self.loading_columns] = [
             [highest_current(spec, each)] for spec, each in zip(specs, limits, strict=True)
         ]
-        program.row_upper[self.hot_spot_rows] = self._hot_spot_limit
-        program.row_upper[self.top_oil_rows] = self._top_oil_limit
-        idle = self.parameters.heat(np.zeros((len(specs), 1)))
-        program.lower[self._heat[:OIL_FLOW]] = idle[:OIL_FLOW]
+        program.row_upper[self.hot_spot_rows] = self.hot_spot_limit
+        program.row_upper[self.top_oil_rows] = self.top_oil_limit
+        self._booked_life = program.entries(program.rows("life_sum"), self.aged_columns)
+        self.set_life_margin(LIFE_MARGIN)
         self._overshoots = self.parameters.k21 > 1
-        tied = program.rows("oil_flow_heat")[~self._overshoots[:, 0]]
-        program.equate(tied, 0.0)
-        self._slow_convex_from = _slow_heat_convex_from(self.parameters)
+        self.tangents = HeatTangents(program, self.parameters)
 
     def load(
         self,
@@ -186,9 +167,14 @@ class ThermalConstraints:
         program.cost[self.aged_columns] = life_price
         program.upper[self._heat[OIL_FLOW]] = np.inf
 
+    def set_life_margin(self, margin: float) -> None:
+        """A wider margin needs fewer passes, and leaves more of the budget unused."""
+        self.life_margin = margin
+        self._program.coefficients[self._booked_life] = -1 - margin
+
     def replay(self, loading: Floats) -> Response:
         """The exact response of the present run to a loading."""
-        return Response(self.parameters, loading, self._ambient, self._step_h, self._start_values)
+        return Response(self.parameters, loading, self._ambient, self.step_h, self._start_values)
 
     def refine(self, values: Floats, loading: Floats) -> bool:
         """Replay the true ``loading`` of a solution; return whether the program was tightened.
@@ -200,16 +186,19 @@ class ThermalConstraints:
         exact = self.replay(loading)
         modelled = _Modelled(values[self._heat], values[self.aged_columns])
         peak, peak_offset_h = exact.curves.peak()
-        too_hot = self._over(peak, exact.curves.at(0.0), self._hot_spot_limit)
+        too_hot = self._over(peak, exact.curves.at(0.0), self.hot_spot_limit)
         oil_start = exact.lags_before[OIL] + self._direct
-        oil_too_hot = self._over(exact.top_oil_peak_c, oil_start, self._top_oil_limit)
+        oil_too_hot = self._over(exact.top_oil_peak_c, oil_start, self.top_oil_limit)
         ages_wrongly = self._ages_wrongly(exact, modelled)
-        wrong = too_hot.any(axis=1) | oil_too_hot.any(axis=1) | ages_wrongly
+        overheats = too_hot.any(axis=1) | oil_too_hot.any(axis=1)
+        wrong = overheats | ages_wrongly
         stale = self._cap_oil_flow(exact, modelled, wrong)
         if not wrong.any():
             return stale
-        self._cut_heat(exact.loading, modelled, wrong[:, None])
-        self._cut_peaks(too_hot & (peak_offset_h < self._step_h), peak_offset_h)
+        # A kelvin is about a tenth more ageing, so for life alone the heat can be coarser.
+        coarseness = np.where(overheats, 1.0, self.life_margin / LIFE_MARGIN)[:, None]
+        self.tangents.add(exact.loading, wrong[:, None], values, coarseness * HEAT_TOLERANCE_K)
+        self._cut_peaks(too_hot & (peak_offset_h < self.step_h), peak_offset_h)
         self._cut_oil_jumps(oil_too_hot & ~self.parameters.ambient_lags)
         if ages_wrongly.any():
             self._cut_ageing(exact, modelled, ages_wrongly[:, None])
@@ -228,34 +217,9 @@ class ThermalConstraints:
         used = exact.aged_h.cumsum(axis=1)
         overdrawn = (used > self._budget_h + _LIFE_ROUNDING_H).any(axis=1)
         unbooked = used[:, -1] - modelled.aged_h.sum(axis=1)
-        tolerance = _PRICED_LIFE_TOLERANCE * used[:, -1] + 1e-4 * self._step_h.sum()
+        tolerance = _PRICED_LIFE_TOLERANCE * used[:, -1] + 1e-4 * self.step_h.sum()
         wrongly: Bools = overdrawn | (self._priced & (unbooked > tolerance))
         return wrongly
-
-    def _cut_heat(self, loading: Floats, modelled: _Modelled, wrong: Bools) -> None:
-        """u ≥ h(K₀) + h′(K₀)·(K − K₀) for oil, winding, and oil less oil flow where convex."""
-        heat, slope = self.parameters.heat(loading), self.parameters.heat_slope(loading)
-        for lag in (OIL, WINDING):
-            low = wrong & (modelled.heat[lag] < heat[lag] - _HEAT_TOLERANCE_K)
-            self._add_tangents(low, {lag: 1.0}, loading, heat[lag], slope[lag])
-        merged = wrong & np.isfinite(self._slow_convex_from)
-        if merged.any():
-            at = np.maximum(loading, np.where(merged, self._slow_convex_from, 0.0))
-            heat, slope = self.parameters.heat(at), self.parameters.heat_slope(at)
-            slow = heat[OIL] - heat[OIL_FLOW]
-            low = merged & (modelled.heat[OIL] - modelled.heat[OIL_FLOW] < slow - _HEAT_TOLERANCE_K)
-            self._add_tangents(
-                low, {OIL: 1.0, OIL_FLOW: -1.0}, at, slow, slope[OIL] - slope[OIL_FLOW]
-            )
-
-    def _add_tangents(
-        self, where: Bools, signs: dict[int, float], at: Floats, value: Floats, slope: Floats
-    ) -> None:
-        self._program.add_cuts(
-            np.stack([*(self._heat[lag][where] for lag in signs), self.loading_columns[where]]),
-            np.stack([*(np.full(where.sum(), sign) for sign in signs.values()), -slope[where]]),
-            (value - slope * at)[where],
-        )
 
     def _cap_oil_flow(self, exact: Response, modelled: _Modelled, wrong: Bools) -> bool:
         """Bound the cooling term by its true value where no tangent can; say if a bound was stale.
@@ -267,8 +231,8 @@ class ThermalConstraints:
             return False
         columns, true = self._heat[OIL_FLOW], exact.target[OIL_FLOW]
         cap = self._program.upper[columns]
-        uncut = self._overshoots & (exact.loading < self._slow_convex_from)
-        invented = uncut & (modelled.heat[OIL_FLOW] > true + _HEAT_TOLERANCE_K) & wrong[:, None]
+        uncut = self._overshoots & (exact.loading < self.tangents.slow_convex_from)
+        invented = uncut & (modelled.heat[OIL_FLOW] > true + HEAT_TOLERANCE_K) & wrong[:, None]
         stale = (cap < true - TEMPERATURE_TOLERANCE_K) & (self._passes < _PASSES_BEFORE_RATCHET)
         cap = np.where(stale, np.where(uncut, true, np.inf), cap)
         self._program.upper[columns] = np.where(invented, true, cap)
@@ -291,7 +255,7 @@ class ThermalConstraints:
         if where.any():
             decay = np.exp(-offset_h / self.parameters.tau_h)[:, where]
             columns, coefficients = self._step_terms(where, np.ones(where.sum()), decay)
-            limit = np.broadcast_to(self._hot_spot_limit, where.shape)[where]
+            limit = np.broadcast_to(self.hot_spot_limit, where.shape)[where]
             self._program.add_cuts(
                 np.vstack([columns, self.excess_columns[0][where]]),
                 np.vstack([-coefficients, np.ones(len(limit))]),
@@ -303,7 +267,7 @@ class ThermalConstraints:
         columns = np.stack(
             [self._before[OIL][where], self._direct_ambient[where], self.excess_columns[1][where]]
         )
-        limit = np.broadcast_to(self._top_oil_limit, where.shape)[where]
+        limit = np.broadcast_to(self.top_oil_limit, where.shape)[where]
         self._program.add_cuts(columns, np.outer([-1, -1, 1], np.ones(len(limit))), -limit)
 
     def _cut_ageing(self, exact: Response, modelled: _Modelled, wrong: Bools) -> None:
@@ -311,13 +275,13 @@ class ThermalConstraints:
         steepest = hot_spot_at_rate(_STEEPEST_AGEING_RATE, self.parameters.upgraded)
         excess = np.maximum(exact.hot_spot_peak_c - steepest, 0)
         curves = step_curves(
-            self.parameters, exact.lags_before, exact.target, self._direct - excess, self._step_h
+            self.parameters, exact.lags_before, exact.target, self._direct - excess, self.step_h
         )
         aged, by_level, by_amplitude = curves.aged_with_slopes()
         # Steps that are too small to eat up the margin between them need no tangent.
         elapsed = np.arange(1, aged.shape[1] + 1)
         typical = np.minimum(self._budget_h / elapsed, aged.mean(axis=1, keepdims=True))
-        negligible = LIFE_MARGIN / 4 * np.maximum(aged, typical.min(axis=1, keepdims=True))
+        negligible = self.life_margin / 2 * np.maximum(aged, typical.min(axis=1, keepdims=True))
         where = wrong & (exact.aged_h - modelled.aged_h > negligible)
         constant = aged - by_level * curves.level - (by_amplitude * curves.amplitude).sum(axis=0)
         columns, coefficients = self._step_terms(where, by_level[where], by_amplitude[:, where])
@@ -328,19 +292,3 @@ class ThermalConstraints:
             np.vstack([np.ones(len(scale)), -coefficients]) / scale,
             constant[where] / scale,
         )
-
-
-def _slow_heat_convex_from(parameters: Parameters) -> Floats:
-    """The loading above which tangents bound oil heat less oil-flow heat; inf if they never do.
-
-    That takes equal time constants for the two lags, as in every preset with k21 > 1, and a
-    difference that is convex above its lowest point.
-    """
-    heat = parameters.heat(_LOADING_GRID)
-    slow = heat[OIL] - heat[OIL_FLOW]
-    turn = np.minimum(slow.argmin(axis=1, keepdims=True) + 1, _LOADING_GRID.size - 1)
-    beyond = np.arange(_LOADING_GRID.size - 2) >= turn - 1
-    convex = ((np.diff(slow, 2) > -1e-12) | ~beyond).all(axis=1, keepdims=True)
-    rises = slow[:, -1:] > slow[:, -2:-1]
-    merges = np.isclose(parameters.tau_h[OIL], parameters.tau_h[OIL_FLOW], rtol=1e-9)
-    return np.where((parameters.k21 > 1) & merges & convex & rises, _LOADING_GRID[0][turn], np.inf)

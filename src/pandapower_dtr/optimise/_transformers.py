@@ -15,9 +15,8 @@ from ..grid._columns import TRANSFORMER_TABLES, ThermalModel, thermal_models
 from ..grid._tables import Element, Net, as_element, describe, indices_in
 from ..thermal._limits import Limits, or_infinite
 from ..thermal._parameters import Parameters
-from ..thermal._spec import ThermalSpec
+from ..thermal._spec import ThermalSpec, check_optimisable
 from ..thermal._state import ThermalState, life_budget
-from ._thermal import check_optimisable
 
 STRATEGIES = ("str", "dtr", "dtr_plus")
 PROMISED_TOLERANCE_K = 0.1

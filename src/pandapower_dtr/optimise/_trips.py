@@ -135,7 +135,8 @@ class _Screening:
     def _rows_after(self, starts: Ints, count: int) -> Ints:
         """The study's row in each of ``count`` equal parts of the outage, shape (start, part)."""
         middles = (np.arange(count) + 0.5) * self._duration_h / count
-        return np.searchsorted(self._starts_h, self._starts_h[starts, None] + middles, "right") - 1
+        moments = self._starts_h[starts, None] + middles
+        return np.asarray(np.searchsorted(self._starts_h, moments, "right") - 1)
 
     def _follow(self, survivor: Element, loading: Floats, starts: Ints, count: int) -> Response:
         rows = self._rows_after(starts, count)

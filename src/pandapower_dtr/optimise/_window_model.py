@@ -16,6 +16,7 @@ from ._generation import UnitPower
 from ._losses import Losses
 from ._power_flow import PowerFlow
 from ._program import Program
+from ._quadratic_cost import QuadraticCost
 from ._ratings import DynamicRatings, replay_transformers
 from ._schedule import schedule_of
 from ._solvers import Solution
@@ -42,6 +43,11 @@ class WindowModel:
             UnitPower(*common, table)
             for table, units in study.units.items()
             if units.dispatchable.any()
+        ]
+        families += [
+            QuadraticCost(*common, table)
+            for table, units in study.units.items()
+            if study.costs[table].quadratic[units.dispatchable].any()
         ]
         if study.units["storage"].dispatchable.any():
             families.append(StateOfCharge(*common))
@@ -79,10 +85,6 @@ class WindowModel:
             self._ratings.life_price, self._ratings.keep_budgets = life_price, keep_budgets
         self._load(window, carried)
         solution = self._converge(window)
-        if solution is None and "lossy_flow_mw" in carried:
-            # Losses guessed from the window before can be what does not fit.
-            self._load(window, {k: v for k, v in carried.items() if k != "lossy_flow_mw"})
-            solution = self._converge(window)
         if solution is None:
             raise self._explain(window)
         ac = None
@@ -113,6 +115,8 @@ class WindowModel:
         for _ in range(_MOST_PASSES):
             solution = self.program.solve()
             if solution is None:
+                if sum(family.relax() for family in self._families):
+                    continue
                 return None
             coarse = [type(family).__name__ for family in self._families if family.refine(solution)]
             if not coarse:

@@ -9,7 +9,6 @@ cuts, so the solver's bound holds for the exact problem.
 
 from dataclasses import dataclass
 
-import highspy
 import linopy
 import numpy as np
 import pandas as pd
@@ -17,10 +16,9 @@ import pandas as pd
 from .._types import Bools, Floats
 from ..optimise._curtailment import CurtailmentConstraints, define_curtailment_constraints
 from ..optimise._program import Program
-from ..optimise._solvers import Highs, _load
 from ..optimise._terms import Term, add_constraint, add_variable, labels_of
-from ..optimise._thermal import ThermalConstraints, _Modelled, define_thermal_constraints
-from ..thermal._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW
+from ..optimise._thermal import ThermalConstraints, define_thermal_constraints
+from ..thermal._parameters import HOT_SPOT_SIGNS, OIL
 from ..thermal._response import Response
 from ._degradation import Degradation
 from ._demand import Station
@@ -31,11 +29,6 @@ _FIRST_TANGENTS = 4
 _FAINT_SHARE = 0.005
 # The cost is cut in this many spans of time, which needs fewer planes than its sum does.
 _SPANS = 12
-# The start is good already, so the solver's time goes to its bound.
-_BOUND_FIRST = {
-    f"mip_heuristic_run_{name}": False
-    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
 
 
 @dataclass(frozen=True)
@@ -62,35 +55,6 @@ class CurtailmentProblem:
         return self.degradation.cost_per_h_after((over * step_h).cumsum()) * step_h
 
 
-class _Program(Program):
-    def solve_within(
-        self, seconds: float, gap: float, start: Floats | None = None
-    ) -> tuple[Floats | None, float]:
-        """The best whole solution found in the time, if any, and the proven lower bound."""
-        problem = self._problem()
-        highs = Highs({"time_limit": seconds, "mip_rel_gap": gap, **_BOUND_FIRST})._new_solver({})
-        _load(highs, problem, len(problem.row_lower))
-        if start is not None:
-            whole = np.flatnonzero(problem.integer).astype(np.int32)
-            highs.setSolution(len(whole), whole, start[whole].round())
-        highs.run()
-        info, status = highs.getInfo(), highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return None, np.inf
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return None, info.mip_dual_bound if problem.integer.any() else -np.inf
-        bound = info.mip_dual_bound if problem.integer.any() else info.objective_function_value
-        return np.array(highs.getSolution().col_value), bound
-
-
-class _Thermal(ThermalConstraints):
-    def add_tangents(self, loading: Floats, where: Bools) -> None:
-        """Tangents to the heat, also where no limit is broken."""
-        far_below = np.zeros((3, *loading.shape))
-        far_below[:OIL_FLOW] = -np.inf
-        self._cut_heat(loading, _Modelled(far_below, far_below[OIL_FLOW]), where)
-
-
 class CurtailmentProgram:
     """The program for one problem, whose cuts are kept from one cap on fatigue to the next."""
 
@@ -103,8 +67,8 @@ class CurtailmentProgram:
         self.useful = self._steps_worth_a_call(firm) & problem.available.any(axis=0)
         self._available = problem.available * self.useful
 
-        self.program = program = _Program(self._model())
-        self.thermal = _Thermal(program, [station.spec], [station.limits], station.step_h)
+        self.program = program = Program(self._model())
+        self.thermal = ThermalConstraints(program, [station.spec], [station.limits], station.step_h)
         budget_h = np.full((1, len(station.step_h)), np.inf)
         budget_h[0, -1] = station.life_budget_h
         self.thermal.load(station.ambient, station.start, budget_h)
@@ -139,7 +103,7 @@ class CurtailmentProgram:
 
     def add_tangents(self, curtailed: Floats, where: Bools) -> None:
         loading = np.abs(self._problem.station.demand - curtailed.sum(axis=0))
-        self.thermal.add_tangents(loading[None], (where & self.useful)[None])
+        self.thermal.tangents.add(loading[None], (where & self.useful)[None])
 
     def decisions(self, curtailed: Floats) -> Floats:
         """A schedule's power, calls and steps over the threshold, as values of the program."""

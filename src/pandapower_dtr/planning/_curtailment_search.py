@@ -13,6 +13,11 @@ _MOST_PASSES = 60
 _PASSES_BEFORE_MARGINS_GROW = 4
 # A step that is to count as cool is held this far below the threshold.
 _MARGIN_K = 1e-4
+# The start is good already, so the solver's time goes to its bound.
+_BOUND_FIRST = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,8 @@ class CurtailmentSearch:
             model.load(hours)
             model.calls.count_calls()
             model.program.integer[model.over_columns] = True
-            values, proven = model.program.solve_within(seconds, gap / 2, start)
+            options = {"time_limit": seconds, "mip_rel_gap": gap / 2, **_BOUND_FIRST}
+            values, proven = model.program.search(options, start)
             stalled, bound = proven <= bound, max(bound, proven)
             if values is None:
                 break

@@ -17,12 +17,12 @@ from .._series import (
     step_hours,
 )
 from .._types import Floats
-from ..optimise._thermal import TEMPERATURE_TOLERANCE_K, check_optimisable
+from ..optimise._thermal import TEMPERATURE_TOLERANCE_K
 from ..thermal._limits import Limits, highest_current, or_infinite, require_limits
 from ..thermal._parameters import Parameters
 from ..thermal._response import Response
 from ..thermal._simulate import simulate
-from ..thermal._spec import ThermalSpec
+from ..thermal._spec import ThermalSpec, check_optimisable
 from ..thermal._state import ThermalState, require_state, start_lags
 from ._inputs import series_index
 

@@ -9,10 +9,10 @@ import pandas as pd
 from .._errors import check_choice
 from .._types import Floats
 from ..thermal._limits import Limits
-from ..thermal._spec import ThermalSpec
+from ..thermal._spec import ThermalSpec, check_optimisable
 from ..thermal._state import ThermalState
 from ._ceilings import HOT_SPOT, TOP_OIL
-from ._horizon import Horizon, require_convex
+from ._horizon import Horizon
 from ._inputs import series_index
 from ._interior_point import Plan, minimise
 from ._rating import rating
@@ -89,7 +89,7 @@ def energy_limit(
     index = series_index(ambient, "ambient")
     horizon = Horizon.of("energy_limit", spec, index, ambient, limits, state, end)
     if optimal:
-        require_convex(spec, 'energy_limit with method="optimal"')
+        check_optimisable(spec, 'energy_limit with method="optimal"')
     loading = _optimal_loading(horizon) if optimal else _steady_loading(horizon)
     profile, limited_by = horizon.report(loading)
     energy = float(loading @ horizon.step_h)

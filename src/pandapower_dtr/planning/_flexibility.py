@@ -11,9 +11,9 @@ from .._errors import InfeasibleError, check_choice
 from .._series import MAX_LOADING_PU, loading_values
 from .._types import Bools, Floats, Ints
 from ..thermal._limits import Limits
-from ..thermal._spec import ThermalSpec
+from ..thermal._spec import ThermalSpec, check_optimisable
 from ..thermal._state import ThermalState
-from ._horizon import Horizon, require_convex
+from ._horizon import Horizon
 from ._inputs import numbers, series_index
 from ._store_plans import NEGLIGIBLE_PU, balance_periods, can_shift, largest_margin, shed, shift
 
@@ -186,7 +186,7 @@ def _checked(
 ) -> tuple[Horizon, Floats]:
     index, demand = series_index(loading, "loading"), loading_values(loading)
     horizon = Horizon.of(user, spec, index, ambient, limits, state, end)
-    require_convex(spec, user)
+    check_optimisable(spec, user)
     return horizon, demand
 
 

@@ -116,10 +116,3 @@ class Horizon:
         most = AGEING if reached[AGEING, -1] else (reached @ self.step_h).argmax()
         name = self.ceilings.names(np.array([most]))[0] if reached.any() else None
         return pd.DataFrame(table, self.index), name
-
-
-def require_convex(spec: ThermalSpec, user: str) -> None:
-    """Refuse a thermal model that no optimiser of this package takes."""
-    from ..optimise._thermal import check_optimisable  # not at the top: it brings linopy
-
-    check_optimisable(spec, user)

@@ -1,6 +1,5 @@
 """Figures that set dispatch results side by side, after Viafora et al. (2019), figures 3 to 5."""
 
-
 import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._errors import InputError
-from .._series import HOUR
+from .._series import HOUR, moment_on
 from ..grid._columns import get_thermal_model
 from ..optimise._compare import Results, named_results
 from ..optimise._result import DispatchResult
@@ -117,8 +116,7 @@ def _period(
         start = max(
             (end - length).round("D", ambiguous=True, nonexistent="shift_forward"), peaks.index[0]
         )
-    first = pd.Timestamp(start)
-    first = first if first.tz else first.tz_localize(peaks.index.tz)
+    first = moment_on(peaks.index, start, "start")
     shown = slice(first, first + length - pd.Timedelta(seconds=1))
     if peaks.loc[shown].empty:
         raise InputError(f"the results have no step in the {days:g} days from {start}", time=start)

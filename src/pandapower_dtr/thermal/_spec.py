@@ -235,3 +235,16 @@ def require_spec(spec: object, user: str) -> ThermalSpec:
     if not isinstance(spec, ThermalSpec):
         raise InputError(f"{user} takes a ThermalSpec, not {type(spec).__name__}", column="spec")
     return spec
+
+
+def check_optimisable(spec: object, user: str) -> ThermalSpec:
+    """Refuse, by name, a thermal model whose heat is not convex in the loading."""
+    checked = require_spec(spec, user)
+    for name, least in (("x", 0.5), ("y", 1.0)):
+        if getattr(checked, name) < least:
+            raise InputError(
+                f"{user} needs the exponent {name} to be at least {least:g}, not "
+                f"{getattr(checked, name):g}: below that the heat is not convex in the loading",
+                column=name,
+            )
+    return checked
