@@ -78,29 +78,44 @@ def experiment(args):
     print(f"3 years, 3 sizes, 3 strategies on {os.cpu_count()} cores: {seconds:.0f} s")
 
 
+def resize_transformers(net, peak_loading):
+    """Rate each for its flow in the unlimited optimum, keeping its impedance in ohms."""
+    net.trafo["max_loading_percent"] = 0.0
+    loading = dtr.dispatch(net, {}, losses=False)["trafo", "loading_percent"].iloc[0] / 100
+    factor = (loading / peak_loading).clip(lower=0.002 if loading.max() < 0.2 else 1)
+    for column in ("sn_mva", "vk_percent", "vkr_percent"):
+        net.trafo[column] *= factor
+    net.trafo["i0_percent"] /= factor
+    net.trafo["max_loading_percent"] = 100.0
+
+
+def with_and_without(name, days, peak_loading=None):
+    net, sample = getattr(pandapower.networks, name)(), dtr.cases.sample_system()[: 24 * days]
+    shape = sample.load_mw / sample.load_mw.max()
+    load = pd.DataFrame(np.outer(shape, net.load.p_mw), shape.index, net.load.index)
+    if peak_loading:
+        resize_transformers(net, peak_loading)
+    plain, _ = timed(dtr.dispatch, net, {("load", "p_mw"): load})
+    dtr.add_thermal_model(net, net.trafo.index, "ONAF", dtr.Limits(1.8, 110, 105))
+    thermal, result = timed(dtr.dispatch, net, {("load", "p_mw"): load}, sample.ambient_c)
+    hot = (result.transformers.hot_spot_max_c > 109.9).sum()
+    print(
+        f"{name}, {days} d, {'resized' if peak_loading else 'as shipped'}: {thermal:.1f} s with "
+        f"{len(net.trafo)} thermal transformers ({hot} reach 110 °C), {plain:.1f} s without, "
+        f"ratio {thermal / plain:.2f}",
+        flush=True,
+    )
+
+
 def thermal_overhead(_):
-    for name, days in (("case118", 7), ("case1354pegase", 1)):
-        net, sample = getattr(pandapower.networks, name)(), dtr.cases.sample_system()[: 24 * days]
-        shape = sample.load_mw / sample.load_mw.max()
-        profiles = {
-            ("load", "p_mw"): pd.DataFrame(
-                np.outer(shape, net.load.p_mw), shape.index, net.load.index
-            )
-        }
-        if name == "case118":  # its ratings are placeholders, under which no limit would bind
-            peak = dtr.dispatch(net, {}, losses=False)["trafo", "loading_percent"].iloc[0] / 100
-            factor = (peak / 1.5).clip(lower=0.002)
-            for column in ("sn_mva", "vk_percent", "vkr_percent"):
-                net.trafo[column] *= factor
-            net.trafo["i0_percent"] /= factor
-        plain, _ = timed(dtr.dispatch, net, profiles)
-        dtr.add_thermal_model(net, net.trafo.index, "ONAF", dtr.Limits(1.8, 110, 105))
-        thermal, result = timed(dtr.dispatch, net, profiles, sample.ambient_c, "dtr")
-        binding = (result.transformers.hot_spot_max_c > 109.9).sum()
-        print(
-            f"{name}, {days} d: {thermal:.1f} s with {len(net.trafo)} thermal transformers "
-            f"({binding} reach 110 °C), {plain:.1f} s without, ratio {thermal / plain:.2f}"
-        )
+    """As shipped, case118's transformers never run hot and case1354pegase's are overloaded."""
+    with_and_without("case118", 7)
+    with_and_without("case118", 7, peak_loading=1.5)
+    with_and_without("case1354pegase", 1, peak_loading=0.8)
+
+
+def overloaded_pegase(_):
+    with_and_without("case1354pegase", 1)
 
 
 def simbench_grid(args):
@@ -145,7 +160,16 @@ def scaling(args):
 def main():
     parts = {
         part.__name__: part
-        for part in (year, cone, pypsa, experiment, thermal_overhead, simbench_grid, scaling)
+        for part in (
+            year,
+            cone,
+            pypsa,
+            experiment,
+            thermal_overhead,
+            simbench_grid,
+            scaling,
+            overloaded_pegase,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

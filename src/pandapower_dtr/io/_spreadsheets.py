@@ -3,11 +3,15 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import tzinfo
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.csv
 
 from .._errors import InputError
 from .._files import atomic_path
@@ -52,6 +56,14 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     def defuse(value: object) -> object:
         return _FORMULA_START.sub(r"\1'", value) if isinstance(value, str) else value
 
+    if (
+        isinstance(table.index, pd.DatetimeIndex)
+        and len(table.columns)
+        and (table.dtypes == "float64").all()
+    ):
+        write_csv(table.iloc[:0].astype(object), path)
+        _append_numbers(table, path)
+        return
     table = flat(table).rename(columns=defuse)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
@@ -59,7 +71,22 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = (table.columns, *(column for _, column in table.select_dtypes(object).items()))
     plain = all(str(value).isascii() for column in texts for value in column)
     # Excel takes a file without the mark for the local code page.
-    table.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig")
+    table.to_csv(path, index=False, lineterminator="\n", encoding="utf-8" if plain else "utf-8-sig")
+
+
+def _append_numbers(table: pd.DataFrame, path: Path) -> None:
+    """The rows of a time series, by Arrow, which formats numbers ten times faster than pandas."""
+    times = _time_texts(table.index.as_unit("ns").asi8.tobytes(), table.index.tz)
+    columns = [times, *(pyarrow.array(values, from_pandas=True) for values in table.to_numpy().T)]
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    with path.open("ab") as file:
+        pyarrow.csv.write_csv(pyarrow.table(columns, [""] * len(columns)), file, options)
+
+
+@lru_cache(maxsize=1)  # all the tables of a result have the same times
+def _time_texts(nanoseconds: bytes, zone: tzinfo | None) -> Any:
+    times = pd.to_datetime(np.frombuffer(nanoseconds, np.int64), utc=True).tz_convert(zone)
+    return pyarrow.array(times.astype(str))
 
 
 def safe_names(names: Iterable[str], length: int) -> list[str]:

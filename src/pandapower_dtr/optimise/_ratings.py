@@ -21,7 +21,7 @@ from ._winding_current import WindingCurrent
 # Of the budget that the next step brings, this share is counted on for cooling down.
 _COOLING_CREDIT = 0.9
 # What a window leaves unused passes to the next, so only the last needs the narrow margin.
-_ROLLING_LIFE_MARGIN = 0.01
+_ROLLING_LIFE_MARGIN = 0.02
 # Branches times steps; below this, the extra passes of a warm-up cost more than it saves.
 _LARGE_WINDOW = 3000
 

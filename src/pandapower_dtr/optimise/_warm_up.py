@@ -10,6 +10,8 @@ from ._thermal import ThermalConstraints
 
 _MOST_PASSES = 6
 _CLOSE_K, _FAR_TOO_HOT_K = 0.1, 3.0
+# A trace of cost keeps the heat of cool steps on its curve, where the tied program needs it.
+_HEAT_COST = 1e-4 * np.array([1.0, 1.0, -0.1])[:, None, None]
 _LOADINGS = np.linspace(0, 3, 301)
 
 
@@ -29,6 +31,7 @@ class WarmUp:
         decay = np.exp(-thermal.step_h[1:] / thermal.parameters.tau_h)
         self._tied, self._decay = decay > 0, decay
         self._ties = program.entries(self._rows[self._tied], self._levels[..., :-1][self._tied])
+        self._heat = program.columns("heat")
         self.active = False
 
     def begin(self, guess: Floats, ambient: Floats) -> None:
@@ -40,6 +43,7 @@ class WarmUp:
         self._direct = thermal.parameters.split_ambient(ambient)[1]
         self.active, self._passes = True, 0
         self._program.coefficients[self._ties] = 0.0
+        self._program.cost[self._heat] = _HEAT_COST
         if not guess.any():
             guess = np.minimum(self._steady_rating, self._program.upper[thermal.loading_columns])
             thermal.tangents.place(guess)
@@ -49,6 +53,7 @@ class WarmUp:
         self.active = False
         self._program.coefficients[self._ties] = -self._decay[self._tied]
         self._program.equate(self._rows, 0.0)
+        self._program.cost[self._heat] = 0.0
 
     def _start_from(self, loading: Floats) -> None:
         self._program.equate(self._rows, self._decay * self._thermal.replay(loading).lags[..., :-1])

@@ -25,6 +25,7 @@ from ._study import Study
 from ._winding_current import WindingCurrent
 
 _BLAME_SCALE = 100.0  # keeps the smallest weight above the solver's tolerance
+_WINDOWS_PER_CLEAN_UP = 3  # recent cuts save passes, and old ones slow each pass down
 _MOST_PASSES = 200
 _MOST_AC_ROUNDS = 20
 _AC_ROUNDS_FOR_OPTIMALITY = 6
@@ -90,7 +91,8 @@ class WindowModel:
         ac = None
         if replay:
             solution, ac = self._correct_in_ac(window, solution, replay)
-        self.program.drop_slack_cuts()
+        if (window.first // window.kept + 1) % _WINDOWS_PER_CLEAN_UP == 0:
+            self.program.drop_slack_cuts()
         outcome = Outcome(np.zeros(window.kept))
         for family in self._families:
             family.settle(solution, window, outcome)
