@@ -79,14 +79,12 @@ def experiment(args):
 
 
 def resize_transformers(net, peak_loading):
-    """Rate each for its flow in the unlimited optimum, keeping its impedance in ohms."""
-    net.trafo["max_loading_percent"] = 0.0
+    """Rate each for its flow in the optimum, keeping its impedance in ohms."""
     loading = dtr.dispatch(net, {}, losses=False)["trafo", "loading_percent"].iloc[0] / 100
-    factor = (loading / peak_loading).clip(lower=0.002 if loading.max() < 0.2 else 1)
+    factor = (loading / peak_loading).clip(lower=0.002)
     for column in ("sn_mva", "vk_percent", "vkr_percent"):
         net.trafo[column] *= factor
     net.trafo["i0_percent"] /= factor
-    net.trafo["max_loading_percent"] = 100.0
 
 
 def with_and_without(name, days, peak_loading=None):
@@ -111,10 +109,6 @@ def thermal_overhead(_):
     """As shipped, case118's transformers never run hot and case1354pegase's are overloaded."""
     with_and_without("case118", 7)
     with_and_without("case118", 7, peak_loading=1.5)
-    with_and_without("case1354pegase", 1, peak_loading=0.8)
-
-
-def overloaded_pegase(_):
     with_and_without("case1354pegase", 1)
 
 
@@ -168,7 +162,6 @@ def main():
             thermal_overhead,
             simbench_grid,
             scaling,
-            overloaded_pegase,
         )
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -99,7 +99,12 @@ def test_the_warm_up_of_large_windows_does_not_change_the_optimum(spec, monkeypa
     monkeypatch.setattr("pandapower_dtr.optimise._ratings._LARGE_WINDOW", 0)
     warmed_up = dtr.dispatch(net, profiles, 20, window_h=4)
     assert warmed_up.cost == pytest.approx(direct.cost, rel=1e-3)
-    assert fine_replay(spec, warmed_up, 20).hot_spot_peak_c.max() < 115.1
+    monkeypatch.setattr("pandapower_dtr.optimise._warm_up._MOST_TIED_WORK", 0)
+    untied = dtr.dispatch(net, profiles, 20, window_h=4)
+    assert untied.cost > direct.cost * 0.999
+    assert "above the optimum" in untied.notes[0] and not warmed_up.notes
+    for result in (warmed_up, untied):
+        assert fine_replay(spec, result, 20).hot_spot_peak_c.max() < 115.1
 
 
 def test_a_window_does_not_leave_a_transformer_too_hot_for_the_next():

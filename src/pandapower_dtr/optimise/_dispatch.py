@@ -26,6 +26,7 @@ from ._study import Study
 from ._tabulate import joined, result_tables, step_totals
 from ._transformers import Strategy, strategy_name
 from ._verdict import find_violations, notes_for, transformer_table, warnings_for
+from ._warm_up import UNTIED_NOTE
 
 _PACKAGES = ("pandapower-dtr", "pandapower", "linopy", "highspy", "numpy", "pandas", "scipy")
 
@@ -155,6 +156,8 @@ def _result(
 ) -> DispatchResult:
     arrays = joined(study, outcomes, price)
     cost = np.concatenate([outcome.cost for outcome in outcomes])
+    if any(outcome.carried.get("untied") for outcome in outcomes):
+        study.notes.append(UNTIED_NOTE)
     violations = find_violations(study, arrays)
     doubts = list(warnings_for(study, arrays, violations))
     for doubt in doubts:

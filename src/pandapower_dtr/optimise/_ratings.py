@@ -65,8 +65,9 @@ class DynamicRatings(Family):
             self._step_h,
         )
         program.upper[self._thermal.loading_columns[:, self._count :]] = 0.0
-        large = self._count > 1 and self._count * len(self.study.rated_mw) > _LARGE_WINDOW
-        self._warm_up = WarmUp(program, self._thermal) if large else None
+        size = self._count * len(self.study.rated_mw)
+        large = self._count > 1 and size > _LARGE_WINDOW
+        self._warm_up = WarmUp(program, self._thermal, size) if large else None
 
     def load(self, window: Window, carried: Carried) -> None:
         study, thermal, chosen = self.study, self.study.transformers, self._chosen
@@ -103,6 +104,10 @@ class DynamicRatings(Family):
     def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
         loading = self.study.transformer_loading(self.current.modelled_loading(solution.values))
         outcome.carried["dynamic_loading"] = loading[self._chosen]
+        outcome.carried["untied"] = np.array(bool(self._warm_up and self._warm_up.active))
+
+    def budget_binds(self, solution: Solution) -> bool:
+        return bool((np.abs(solution.duals[self.program.rows("life_sum")]) > 1e-9).any())
 
     def refine(self, solution: Solution) -> bool:
         return self.refine_for(solution, self.current.modelled_loading(solution.values))
@@ -111,8 +116,7 @@ class DynamicRatings(Family):
         loading = np.zeros(self._thermal.loading_columns.shape)
         loading[:, : self._count] = self.study.transformer_loading(branch_loading)[self._chosen]
         if self._warm_up and self._warm_up.active:
-            self._warm_up.refine(solution.values, loading)
-            return True
+            return self._warm_up.refine(solution.values, loading)
         return self._thermal.refine(solution.values, loading)
 
     def soft_limits(self) -> Iterator[SoftLimit]:

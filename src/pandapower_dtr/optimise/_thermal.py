@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Bools, Floats, Ints
-from ..thermal._ageing import hot_spot_at_rate
+from ..thermal._ageing import hot_spot_at_rate, relative_rate
 from ..thermal._limits import Limits, highest_current, or_infinite
 from ..thermal._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, Parameters
 from ..thermal._response import Response, step_curves
@@ -189,7 +189,7 @@ class ThermalConstraints:
         too_hot = self._over(peak, exact.curves.at(0.0), self.hot_spot_limit)
         oil_start = exact.lags_before[OIL] + self._direct
         oil_too_hot = self._over(exact.top_oil_peak_c, oil_start, self.top_oil_limit)
-        ages_wrongly = self._ages_wrongly(exact, modelled)
+        ages_wrongly = self._ages_wrongly(exact, peak, modelled)
         overheats = too_hot.any(axis=1) | oil_too_hot.any(axis=1)
         wrong = overheats | ages_wrongly
         stale = self._cap_oil_flow(exact, modelled, wrong)
@@ -211,8 +211,9 @@ class ThermalConstraints:
         allowed[given, 0] = np.maximum(allowed[given, 0], at_start[given, 0] + 1e-6)
         return peak > allowed
 
-    def _ages_wrongly(self, exact: Response, modelled: _Modelled) -> Bools:
-        if not (np.isfinite(self._budget_h).any() or self._priced.any()):
+    def _ages_wrongly(self, exact: Response, peak_c: Floats, modelled: _Modelled) -> Bools:
+        at_most = relative_rate(peak_c, self.parameters.upgraded) * self.step_h
+        if (at_most.cumsum(axis=1) <= self._budget_h).all() and not self._priced.any():
             return np.zeros(len(self._priced), dtype=bool)
         used = exact.aged_h.cumsum(axis=1)
         overdrawn = (used > self._budget_h + _LIFE_ROUNDING_H).any(axis=1)

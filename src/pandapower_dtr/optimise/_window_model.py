@@ -25,7 +25,8 @@ from ._study import Study
 from ._winding_current import WindingCurrent
 
 _BLAME_SCALE = 100.0  # keeps the smallest weight above the solver's tolerance
-_WINDOWS_PER_CLEAN_UP = 3  # recent cuts save passes, and old ones slow each pass down
+# While a life budget binds, recent cuts save passes; old ones only slow each pass down.
+_WINDOWS_PER_CLEAN_UP = 3
 _MOST_PASSES = 200
 _MOST_AC_ROUNDS = 20
 _AC_ROUNDS_FOR_OPTIMALITY = 6
@@ -91,7 +92,8 @@ class WindowModel:
         ac = None
         if replay:
             solution, ac = self._correct_in_ac(window, solution, replay)
-        if (window.first // window.kept + 1) % _WINDOWS_PER_CLEAN_UP == 0:
+        spending = self._ratings is not None and self._ratings.budget_binds(solution)
+        if not spending or (window.first // window.kept + 1) % _WINDOWS_PER_CLEAN_UP == 0:
             self.program.drop_slack_cuts()
         outcome = Outcome(np.zeros(window.kept))
         for family in self._families:
