@@ -35,9 +35,12 @@ def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo
         life.plot(_ends(result), result[table, "used_life_h"][trafo] / _YEAR_H, label=name)
         rate.plot(peak, ageing_rate(spec, peak), "o", label=f"{name} peak")
     last = list(named.values())[-1]
-    life.plot(
-        _ends(last), last[table, "life_budget_h"][trafo] / _YEAR_H, "k--", lw=1, label="budget"
-    )
+    budget, used = (last[table, name][trafo] / _YEAR_H for name in ("life_budget_h", "used_life_h"))
+    # A distant budget would flatten the curves, so it is then only named in the legend.
+    near = budget.iloc[-1] - used.iloc[0] < 10 * (used.iloc[-1] - used.iloc[0])
+    label = "budget" if near else f"budget: {budget.iloc[-1]:.3g} years"
+    life.plot(_ends(last), budget if near else budget * np.nan, "k--", lw=1, label=label)
+    life.ticklabel_format(axis="y", useOffset=False)
     _finish(life, "Life used (years)", _title(last, trafo, table))
     rate.set(xlabel="Hot spot (°C)", ylabel="Ageing rate (h per h)", title=f"{spec.paper} paper")
     rate.grid(alpha=0.3)
