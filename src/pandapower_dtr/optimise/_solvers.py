@@ -20,9 +20,13 @@ _DEFAULT_OPTIONS = {
     "output_flag": False,
     # Devex: exact edge weights would have to be computed anew for every warm start.
     "simplex_dual_edge_weight_strategy": 1,
+    # The rows are written in MW, kelvin and hours. HiGHS's own scaling follows the few tiny
+    # coefficients, and leaves a basis that takes five times as long to factorise.
+    "simplex_scale_strategy": 0,
 }
 # Tried in turn, from a cold start, when a solve ends without a clear answer.
-_RESCUES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
+_SCALED = {"simplex_scale_strategy": 2}
+_RESCUES: tuple[dict[str, Any], ...] = (_SCALED, {"presolve": "off"}, {"solver": "ipm"})
 
 
 @dataclass(frozen=True)
