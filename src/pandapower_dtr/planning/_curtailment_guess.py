@@ -33,7 +33,7 @@ class FirstGuesses:
         self, problem: CurtailmentProblem, useful: Bools, hot: Bools, most_hours: float
     ) -> None:
         self._problem, station = problem, problem.station
-        self._parameters, self._calls = station.parameters, _combinations(problem)
+        self._calls = _combinations(problem)
         step_h = station.step_h
         fatigue_class_h = max(most_hours / _FATIGUE_CLASSES, 1e-9)
         left_h = step_h.sum() - step_h.cumsum()
@@ -47,7 +47,7 @@ class FirstGuesses:
             parent, call, depth = self._choices(step, lags, len(calls))
             power = depth * (calls @ problem.available[:, step])[call]
             run = self._advance(step, lags[:, parent], power)
-            over_h = over_h[parent] + length_h * (self._excess_k(run) > 0)
+            over_h = over_h[parent] + length_h * (problem.excess_k(run) > 0)
             paid = depth * (calls @ (problem.price[:, 0] * problem.available[:, step]))[call]
             wear = problem.degradation.cost_per_h_after(over_h)
             cost = self._cost[parent] + length_h * (paid + wear)
@@ -86,7 +86,7 @@ class FirstGuesses:
         if calls == 1:
             return parent, call, depth
         power = (self._calls @ self._problem.available[:, step])[call]
-        with_call = self._excess_k(self._advance(step, lags[:, parent], power))
+        with_call = self._problem.excess_k(self._advance(step, lags[:, parent], power))
         without = with_call[call == 0][parent]
         enough = np.flatnonzero((without > 0) & (with_call < 0))
         # Temperature is convex in the loading, so the chord asks for a little too much.
@@ -98,17 +98,12 @@ class FirstGuesses:
         station = self._problem.station
         loading = (station.demand[step] - curtailed)[:, None]
         step_h = station.step_h[step : step + 1]
-        return Response(self._parameters, loading, station.ambient[step], step_h, lags)
-
-    def _excess_k(self, run: Response) -> Floats:
-        degradation = self._problem.degradation
-        watched: Floats = getattr(run, degradation.temperature)[:, 0]
-        return watched - degradation.threshold_c
+        return Response(station.parameters, loading, station.ambient_c[step], step_h, lags)
 
     def _keeps_limits(self, run: Response) -> Bools:
         station = self._problem.station
         keeps: Bools = (
-            (run.loading <= station.highest_loading)
+            (run.loading <= station.highest_pu)
             & (run.top_oil_c <= or_infinite(station.limits.top_oil_c))
             & (run.hot_spot_c <= or_infinite(station.limits.hot_spot_c))
         )

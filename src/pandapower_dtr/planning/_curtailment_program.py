@@ -45,8 +45,8 @@ class CurtailmentProblem:
         return self.station.replay(self.station.demand - curtailed.sum(axis=0))
 
     def excess_k(self, run: Response) -> Floats:
-        """How far each step ends above the threshold."""
-        watched: Floats = getattr(run, self.degradation.temperature)[0]
+        """How far each step ends above the threshold, for one schedule or one step of many."""
+        watched: Floats = getattr(run, self.degradation.temperature).ravel()
         return watched - self.degradation.threshold_c
 
     def degradation_cost(self, over: Bools) -> Floats:
@@ -71,7 +71,7 @@ class CurtailmentProgram:
         self.thermal = ThermalConstraints(program, [station.spec], [station.limits], station.step_h)
         budget_h = np.full((1, len(station.step_h)), np.inf)
         budget_h[0, -1] = station.life_budget_h
-        self.thermal.load(station.ambient, station.start, budget_h)
+        self.thermal.load(station.ambient_c, station.start, budget_h)
         self.calls = CurtailmentConstraints(program, station.step_h, problem.weights)
         self.over_columns = program.columns("over")
         self.threshold_rows = program.rows("threshold")
@@ -163,7 +163,7 @@ class CurtailmentProgram:
         less_heat = (parameters.heat(firm.loading) - parameters.heat(lighter))[:lags]
         ends, tau_h = station.step_h.cumsum(), parameters.tau_h[:lags]
         taken_up = -np.expm1(-station.step_h / tau_h)
-        if np.isnan(station.start).any():
+        if station.starts_steady:
             taken_up[..., 0] = 1.0
         drop = HOT_SPOT_SIGNS[:lags, None, None] * taken_up * less_heat
         first = np.searchsorted(ends, ends[steps] - 2 * _REACH * station.memory_h)

@@ -15,7 +15,7 @@ from ..optimise._deferral import match_moves, warn_of_short_delays
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
 from ..thermal._state import ThermalState
-from ._ceilings import Ceilings, require_bounded
+from ._ceilings import require_bounded
 from ._deferral_search import DeferralProblem, Schedule
 from ._demand import Station
 
@@ -150,13 +150,12 @@ def largest_firm_multiplier(problem: DeferralProblem) -> float:
     """Without deferral. Under reverse flow, too little demand can break a limit as well."""
     station = problem.station
     require_bounded(station.spec, station.limits, "largest_multiplier")
-    ceilings = Ceilings.of([station.spec], [station.limits])
     if not station.demand.any():
         raise InputError("loading is zero throughout, so any multiple will do", column="loading")
 
     def excess(multiplier: float) -> float:
         run = station.replay(problem.loading(problem.firm(multiplier)))
-        return float(ceilings.excess_k(run, station.step_h).max())
+        return float(station.ceilings.excess_k(run, station.step_h).max())
 
     highest = 1.01 * (MAX_LOADING_PU + problem.generation.max()) / np.abs(station.demand).max()
     lowest = 0.0 if excess(0.0) < 0 else minimize_scalar(excess, bounds=(0, highest)).x

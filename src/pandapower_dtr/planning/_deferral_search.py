@@ -168,7 +168,7 @@ class DeferralProblem:
         # An idle step is long for the oil, but an ordinary next step for the queues.
         queue_step_h = station.step_h[np.maximum.accumulate(rows).clip(0)]
         step_h = np.where(real, queue_step_h, _IDLE * station.memory_h)
-        ambient = np.where(real, station.ambient[rows], station.ambient.min())
+        ambient = np.where(real, station.ambient_c[rows], station.ambient_c.min())
         start = station.start if real[0] else None
 
         program = Program(self._model(real, scaled, fixed, flexible, step_h, queue_step_h))
@@ -176,7 +176,7 @@ class DeferralProblem:
         queues = DeferralConstraints(program, queue_step_h)
         queues.load(np.where(flexible > 0, np.inf, 0.0), 1.0)
         program.upper[queues.owed_columns[:, ~real]] = 0.0
-        program.upper[thermal.loading_columns] = station.highest_loading
+        program.upper[thermal.loading_columns] = station.highest_pu
         scale_column = program.columns("scale")[0]
         program.cost[scale_column] = -_SCALE_WORTH
         program.upper[scale_column] = np.inf if maximise else 1.0

@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._errors import InfeasibleError, check_number
 from .._series import (
-    MAX_LOADING_PU,
     ambient_values,
     check_same_times,
     finite_values,
@@ -18,12 +17,12 @@ from .._series import (
 )
 from .._types import Floats
 from ..optimise._thermal import TEMPERATURE_TOLERANCE_K
-from ..thermal._limits import Limits, highest_current, or_infinite, require_limits
-from ..thermal._parameters import Parameters
+from ..thermal._limits import Limits, or_infinite, require_limits
 from ..thermal._response import Response
 from ..thermal._simulate import simulate
 from ..thermal._spec import ThermalSpec, check_optimisable
-from ..thermal._state import ThermalState, require_state, start_lags
+from ..thermal._state import ThermalState, require_state
+from ._conditions import Conditions
 from ._inputs import series_index
 
 # A little over what the constraints allow themselves, for the heat that a part of a study forgets.
@@ -33,17 +32,11 @@ _ACCEPTED_PU = 1e-6
 _K_PER_PU = 100.0
 
 
-@dataclass(frozen=True)
-class Station:
-    """A transformer with its demand, in p.u., and its limits. Arrays have shape (time,)."""
+@dataclass(frozen=True, eq=False)
+class Station(Conditions):
+    """Conditions with the transformer's demand, in p.u., shape (time,)."""
 
-    spec: ThermalSpec
-    limits: Limits
-    state: ThermalState
-    index: pd.DatetimeIndex
-    step_h: Floats
     demand: Floats
-    ambient: Floats
     end: object
 
     @classmethod
@@ -59,48 +52,29 @@ class Station:
     ) -> Self:
         index = series_index(loading, "loading")
         return cls(
-            check_optimisable(spec, user),
-            require_limits(limits),
-            require_state(state),
-            index,
-            step_hours(index, end),
-            loading_values(loading),
-            ambient_values(ambient, index),
-            end,
+            spec=check_optimisable(spec, user),
+            limits=require_limits(limits),
+            state=require_state(state),
+            index=index,
+            step_h=step_hours(index, end),
+            demand=loading_values(loading),
+            ambient_c=ambient_values(ambient, index),
+            end=end,
         )
-
-    @property
-    def parameters(self) -> Parameters:
-        return Parameters.of([self.spec])
-
-    @property
-    def start(self) -> Floats:
-        return start_lags(self.parameters, [self.state], self.ambient)
 
     @property
     def memory_h(self) -> float:
         """The longest time constant."""
         return float(self.parameters.tau_h.max())
 
-    @property
-    def life_budget_h(self) -> float:
-        return or_infinite(self.limits.ageing_rate) * float(self.step_h.sum())
-
-    @property
-    def highest_loading(self) -> float:
-        return min(highest_current(self.spec, self.limits), MAX_LOADING_PU)
-
-    def replay(self, loading: Floats) -> Response:
-        return Response(self.parameters, loading[None], self.ambient, self.step_h, self.start)
-
     def simulated(self, loading: Floats) -> pd.DataFrame:
-        series = (pd.Series(values, self.index) for values in (loading, self.ambient))
+        series = (pd.Series(values, self.index) for values in (loading, self.ambient_c))
         return simulate(self.spec, *series, state=self.state, end=self.end)
 
     def excess_k(self, run: Response) -> Floats:
         """How far each step is over its worst limit on current or temperature; ≤ 0 is within."""
         hot_spot, top_oil = run.hot_spot_peak_c[0].copy(), run.top_oil_peak_c[0].copy()
-        if self.state.top_oil_c is not None:
+        if not self.starts_steady:
             # Nothing can be done about a given start, so a first step that only cools is let off.
             if hot_spot[0] <= run.curves.at(0.0)[0, 0] + 1e-6:
                 hot_spot[0] = run.hot_spot_c[0, 0]
@@ -109,7 +83,7 @@ class Station:
             hot_spot - or_infinite(self.limits.hot_spot_c),
             top_oil - or_infinite(self.limits.top_oil_c),
         )
-        current = run.loading[0] - self.highest_loading
+        current = run.loading[0] - self.highest_pu
         excess: Floats = np.maximum(heat - _ACCEPTED_K, _K_PER_PU * (current - _ACCEPTED_PU))
         return excess
 
@@ -141,7 +115,7 @@ class Station:
         reached = {
             "hot_spot_c": (run.hot_spot_peak_c[0], or_infinite(limits.hot_spot_c), 1.0),
             "top_oil_c": (run.top_oil_c[0], or_infinite(limits.top_oil_c), 1.0),
-            "loading": (run.loading[0], self.highest_loading, _K_PER_PU),
+            "loading": (run.loading[0], self.highest_pu, _K_PER_PU),
         }
         over = {name: (path.max() - top) * worth for name, (path, top, worth) in reached.items()}
         name = max(over, key=over.__getitem__)

@@ -1,6 +1,5 @@
-"""One transformer with its limits over a span of time: what a schedule is replayed against."""
+"""The conditions of the interior-point optimiser, and the verdict on its schedules."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,30 +8,19 @@ import pandas as pd
 from .._errors import InfeasibleError, SolverError
 from .._series import ambient_values, step_hours
 from .._types import Floats
-from ..thermal._limits import Limits, or_infinite
-from ..thermal._parameters import Parameters
-from ..thermal._response import Response
+from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
-from ..thermal._state import ThermalState, require_state, start_lags
-from ._ceilings import AGEING, Ceilings, critical_step, require_bounded
+from ..thermal._state import ThermalState, require_state
+from ._ceilings import AGEING, critical_step, require_bounded
+from ._conditions import Conditions
 
 # How near a limit counts as on it, in the kelvin of Ceilings.excess_k and by its order of limits.
 # A replay further above is refused. 0.005 K is less than 0.1 % of life.
 _ON_LIMIT_K = np.array([0.005, 0.05, 0.05, 0.005])
 
 
-@dataclass(frozen=True, eq=False)
-class Horizon:
-    """Checked inputs; loadings, ``ambient_c`` and ``step_h`` have shape (time,)."""
-
-    spec: ThermalSpec
-    limits: Limits
-    index: pd.DatetimeIndex
-    ambient_c: Floats
-    step_h: Floats
-    parameters: Parameters
-    ceilings: Ceilings
-    start: Floats
+class Horizon(Conditions):
+    """Conditions that bound the load, and under which the unloaded transformer keeps its limits."""
 
     @classmethod
     def of(
@@ -46,10 +34,8 @@ class Horizon:
         end: object,
     ) -> Self:
         spec, limits = require_bounded(spec, limits, user)
-        parameters, air = Parameters.of([spec]), ambient_values(ambient, index)
-        start = start_lags(parameters, [require_state(state)], air)
-        ceilings = Ceilings.of([spec], [limits])
-        horizon = cls(spec, limits, index, air, step_hours(index, end), parameters, ceilings, start)
+        air = ambient_values(ambient, index)
+        horizon = cls(spec, limits, require_state(state), index, air, step_hours(index, end))
         horizon._require_room()
         return horizon
 
@@ -69,24 +55,9 @@ class Horizon:
             )
 
     @property
-    def starts_steady(self) -> bool:
-        return bool(np.isnan(self.start).any())
-
-    @property
-    def highest_pu(self) -> float:
-        return float(self.ceilings.current_pu.item())
-
-    @property
     def cool_pu(self) -> float:
         """A moderate loading, from which an optimiser can start."""
         return 0.7 * min(self.highest_pu, 1.0)
-
-    @property
-    def life_budget_h(self) -> float:
-        return or_infinite(self.limits.ageing_rate) * float(self.step_h.sum())
-
-    def replay(self, loading: Floats) -> Response:
-        return Response(self.parameters, loading[None], self.ambient_c, self.step_h, self.start)
 
     def excess_k(self, loading: Floats) -> float:
         """Positive if the loading breaks a limit."""
