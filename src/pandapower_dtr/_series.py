@@ -10,8 +10,10 @@ from ._types import Bools, Floats
 
 # No loading guide goes beyond 3 p.u., so more than this is a wrong unit.
 MAX_LOADING_PU = 5.0
+LOADING_RULES = {"at_least": -MAX_LOADING_PU, "at_most": MAX_LOADING_PU}
 AMBIENT_RANGE_C = (-90.0, 70.0)
 HOUR = pd.Timedelta(hours=1)
+YEAR_H = 8760
 
 
 def time_index(data: object, name: str) -> pd.DatetimeIndex:
@@ -73,15 +75,19 @@ def step_hours(index: pd.DatetimeIndex, end: object = None) -> Floats:
     return np.append(steps, last)
 
 
-def check_same_times(data: object, index: pd.DatetimeIndex, name: str) -> None:
-    """Refuse data whose rows are not at the instants of ``index``."""
+def on_clock_of(index: pd.DatetimeIndex, data: object, name: str) -> pd.DatetimeIndex:
+    """The checked times of ``data``, in the time zone of ``index``."""
     own = time_index(data, name)
     if (own.tz is None) != (index.tz is None):
         raise InputError(
             f"{name} and the other series must all have a time zone, or none", column=name
         )
-    if own.tz is not None:
-        own = own.tz_convert(index.tz)
+    return own if own.tz is None else own.tz_convert(index.tz)
+
+
+def check_same_times(data: object, index: pd.DatetimeIndex, name: str) -> None:
+    """Refuse data whose rows are not at the instants of ``index``."""
+    own = on_clock_of(index, data, name)
     if len(own) == len(index) and (own == index).all():
         return
     missing = index.difference(own)

@@ -6,6 +6,7 @@ import pandapower.networks
 import pandas as pd
 
 from .._errors import check_number
+from .._series import YEAR_H
 from ..grid._columns import add_thermal_model
 from ..grid._tables import Net
 from ..thermal._limits import Limits
@@ -14,7 +15,6 @@ from ._sample import first_days, sample_weather, standard_shape, wind_power
 
 CaseProfiles = tuple[dict[tuple[str, str], pd.DataFrame], pd.Series]
 
-_YEAR_H = 8760
 _SHED_COST = 3000.0
 # Per MWh, by hour of the day: a made-up tariff with a morning and an evening peak.
 _TARIFF = np.repeat([60.0, 100.0, 70.0, 120.0, 75.0], [6, 4, 6, 5, 3])
@@ -22,10 +22,8 @@ _SUBSTATION_BUSES = (1, 12)
 _HEAT_PUMP_MW, _EV_MW, _PV_MW = 9.0, 8.0, 14.0
 _HEATING_FROM_C, _FULL_HEATING_C = 15.0, -8.0
 _EV_PEAK_HOUR, _EV_SPREAD_H, _EV_BASE = 19.0, 2.0, 0.08
-_KRAFT_LIMITS = {
-    "limits": Limits(loading=1.5, hot_spot_c=98, top_oil_c=95),
-    "limits_plus": Limits(loading=1.5, hot_spot_c=120, top_oil_c=105, ageing_rate=1),
-}
+_LIMITS = Limits(loading=1.5, hot_spot_c=98, top_oil_c=95)
+_LIMITS_PLUS = Limits(loading=1.5, hot_spot_c=120, top_oil_c=105, ageing_rate=1)
 
 
 def cigre_mv(growth: float = 1.0) -> Net:
@@ -114,8 +112,8 @@ def _add_study_data(net: Net, spec: ThermalSpec) -> None:
         net,
         net.trafo.index,
         spec,
-        _KRAFT_LIMITS["limits"],
-        age_h=20 * _YEAR_H,
-        used_life_h=10 * _YEAR_H,
-        limits_plus=_KRAFT_LIMITS["limits_plus"],
+        _LIMITS,
+        age_h=20 * YEAR_H,
+        used_life_h=10 * YEAR_H,
+        limits_plus=_LIMITS_PLUS,
     )

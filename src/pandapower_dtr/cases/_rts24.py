@@ -9,12 +9,12 @@ import pandapower as pp
 import pandas as pd
 
 from .._errors import InputError, check_number
-from .._series import HOUR, finite_values, refuse_where, step_hours, time_index
+from .._series import HOUR, YEAR_H, finite_values, refuse_where, step_hours, time_index
 from ..grid._columns import add_thermal_model
 from ..grid._tables import Net
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
-from ._sample import first_days, sample_system
+from ._sample import RTS24_PEAK_MW, first_days, sample_system
 
 # from, to, r, x, MVA
 _LINES = (
@@ -44,8 +44,8 @@ _LOADS = (
     (10, 6.8), (13, 9.3), (14, 6.8), (15, 11.1), (16, 3.5), (18, 11.7), (19, 6.4), (20, 4.5),
 )  # fmt: skip
 _WIND_BUSES, _WIND_MW, _WIND_COST = (16, 21, 23), 400, 0.01
-_PEAK_MW, _DAYTIME_FACTOR, _SHED_COST = 2650.5, 1.25, 500.0
-_BASE_MVA, _SLACK_BUS, _YEAR_H = 100, 13, 8760
+_DAYTIME_FACTOR, _SHED_COST = 1.25, 500.0
+_BASE_MVA, _SLACK_BUS = 100, 13
 # A drawing grid, bus 1 first
 _POSITIONS = (
     (1.5, 0), (4, 0), (0, 2.5), (1.5, 1.4), (3.4, 1.2), (7, 2), (6.5, 0), (7.5, 0.9),
@@ -103,8 +103,8 @@ def rts24(mva: float = 175.0) -> Net:
         ThermalSpec.preset("OD", paper="upgraded"),
         limits=Limits(loading=2, hot_spot_c=110, top_oil_c=105),
         limits_plus=Limits(loading=2, hot_spot_c=140, top_oil_c=115, ageing_rate=1),
-        age_h=3 * _YEAR_H,
-        used_life_h=1.5 * _YEAR_H,
+        age_h=3 * YEAR_H,
+        used_life_h=1.5 * YEAR_H,
         start_loading_pu=1.0,
     )
     return net
@@ -121,7 +121,7 @@ def _create_units(net: Net) -> None:
     farms = pp.create_sgens(net, _WIND_BUSES, max_p_mw=_WIND_MW, type="WP", **dispatchable)
     pp.create_poly_costs(net, farms, "sgen", _WIND_COST)
     bus, percent = np.array(_LOADS).T
-    pp.create_loads(net, bus.astype(int), _PEAK_MW * percent / 100)
+    pp.create_loads(net, bus.astype(int), RTS24_PEAK_MW * percent / 100)
     net.load["shed_eur_per_mwh"] = _SHED_COST
 
 
@@ -151,7 +151,7 @@ def rts24_profiles(
     refuse_where((load < 0) | (load.max() <= 0), data.load_mw, "load_mw", "it must be positive")
     refuse_where((wind < 0) | (wind > 1), data.wind_pu, "wind_pu", "it must be from 0 to 1")
     daytime = np.where((index.hour >= 8) & (index.hour < 18), _DAYTIME_FACTOR, 1.0)
-    scaled = {"load": _PEAK_MW * load / load.max() * daytime, "wind": _WIND_MW * wind}
+    scaled = {"load": RTS24_PEAK_MW * load / load.max() * daytime, "wind": _WIND_MW * wind}
     frame = pd.DataFrame({**scaled, "ambient_c": data.ambient_c}, index)
     span_h = step_hours(index).sum()
     if years is not None:

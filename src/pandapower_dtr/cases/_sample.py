@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._errors import InputError
 
+RTS24_PEAK_MW = 2650.5
 _YEAR = pd.date_range("2025-01-01", "2026-01-01", freq="h", inclusive="left", name="time")
 _WEATHER_FILE = "vdi/resources_weather/TRY2010_03_Jahr.dat"
 # Wind at 10 m is raised to a 100 m hub by a power law, and run through a generic power curve.
@@ -73,7 +74,11 @@ def sample_system() -> pd.DataFrame:
     shape = 0.4 * standard_shape("H25") + 0.25 * standard_shape("G25") + 0.35
     wind = wind_power(weather.wind_m_s)
     return pd.DataFrame(
-        {"load_mw": 2650.5 * shape / shape.max(), "wind_pu": wind, "ambient_c": weather.ambient_c}
+        {
+            "load_mw": RTS24_PEAK_MW * shape / shape.max(),
+            "wind_pu": wind,
+            "ambient_c": weather.ambient_c,
+        }
     )
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, StudyWarning, check_number
-from .._series import MAX_LOADING_PU, step_hours
+from .._series import LOADING_RULES, step_hours
 from .._types import Floats
 from ..thermal._limits import Limits
-from ..thermal._parameters import Parameters
+from ..thermal._parameters import OIL, Parameters
 from ..thermal._spec import ThermalSpec
 from ..thermal._state import ThermalState, require_state, start_lags
 from ._ceilings import Ceilings, Names, require_bounded
@@ -100,7 +100,7 @@ class Outlook:
         """A lone transformer's temperatures from now on."""
         ends, held = self._held(loading, np.linspace(0, duration_h, _PIECES + 1)[1:])
         response = held.respond(held.loading)
-        oil_now = response.start[0, 0] + np.ravel(response.direct_ambient)[0]
+        oil_now = response.start[OIL, 0] + np.ravel(response.direct_ambient)[0]
         columns = {
             "top_oil_c": np.append(oil_now, response.top_oil_c),
             "hot_spot_c": np.append(response.curves.at(0.0)[0, 0], response.hot_spot_c),
@@ -168,7 +168,7 @@ def time_to_limit(
     >>> round(time_to_limit(spec, state, 20, Limits(hot_spot_c=140), loading=1.76).duration_h, 1)
     0.5
     """
-    loading = check_number("loading", loading, at_least=-MAX_LOADING_PU, at_most=MAX_LOADING_PU)
+    loading = check_number("loading", loading, **LOADING_RULES)
     outlook, known_h = _outlook(spec, state, ambient, limits, "time_to_limit")
     left_h, limit = outlook.time_left_h(loading)
     if left_h > known_h:

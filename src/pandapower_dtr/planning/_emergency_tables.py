@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._series import MAX_LOADING_PU
+from .._series import LOADING_RULES
 from ..thermal._limits import Limits
 from ..thermal._parameters import Parameters
 from ..thermal._spec import ThermalSpec
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _AMBIENTS_C = (-20, -10, 0, 10, 20, 30, 40)
 _PRIOR_LOADINGS = (0.25, 0.5, 0.75, 1.0)
-_LOADING_RANGE = {"at_least": -MAX_LOADING_PU, "at_most": MAX_LOADING_PU}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +77,7 @@ def time_to_limit_table(
 ) -> EmergencyTable:
     """``time_to_limit`` for each loading, from the steady state at each ambient and loading."""
     spec, limits = require_bounded(spec, limits, "time_to_limit_table")
-    loadings = pd.Index(numbers("loading", loading, **_LOADING_RANGE), name="loading_pu").unique()
+    loadings = pd.Index(numbers("loading", loading, **LOADING_RULES), name="loading_pu").unique()
     rows = _rows(ambient, prior_loading)
     outlooks = [_steady_outlook(spec, limits, [row]) for row in rows]
     found = np.array([[one.time_left_h(k) for k in loadings] for one in outlooks], dtype=object)
@@ -89,7 +88,7 @@ def time_to_limit_table(
 
 
 def _rows(ambient: object, prior_loading: object) -> pd.MultiIndex:
-    priors = numbers("prior_loading", prior_loading, **_LOADING_RANGE)
+    priors = numbers("prior_loading", prior_loading, **LOADING_RULES)
     return pd.MultiIndex.from_product(
         [np.unique(ambient_rows(ambient)[1]), np.unique(priors)],
         names=["ambient_c", "prior_loading_pu"],

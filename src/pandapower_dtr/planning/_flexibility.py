@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, check_choice
-from .._series import MAX_LOADING_PU, loading_values
+from .._series import LOADING_RULES, loading_values
 from .._types import Bools, Floats, Ints
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec, check_optimisable
@@ -162,7 +162,7 @@ def flexibility_sweep(
     sizing = check_choice("objective", objective, ("size", "energy")) == "size"
     horizon, demand = _checked("flexibility_sweep", spec, loading, ambient, limits, None, None)
     periods = balance_periods(horizon, balance_h)
-    margins = numbers("margins_pu", margins_pu, at_least=-MAX_LOADING_PU, at_most=MAX_LOADING_PU)
+    margins = numbers("margins_pu", margins_pu, **LOADING_RULES)
     rows = []
     for margin in margins:
         found = _size(horizon, demand + margin, periods, shifts, sizing)

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._errors import InputError
-from .._series import HOUR, moment_on
+from .._series import HOUR, YEAR_H, moment_on
 from ..grid._columns import get_thermal_model
 from ..optimise._compare import Results, named_results
 from ..optimise._result import DispatchResult
 from ..thermal._ageing import ageing_rate
 
 _NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+", "dtr_plus_priced": "DTR+, life priced"}
-_YEAR_H = 8760
 
 
 def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo") -> Figure:
@@ -32,10 +31,10 @@ def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo
     grid = np.linspace(min(60, *peaks), max(120, *peaks) + 3)
     rate.plot(grid, ageing_rate(spec, grid), color="0.4")
     for (name, result), peak in zip(named.items(), peaks, strict=True):
-        life.plot(_ends(result), result[table, "used_life_h"][trafo] / _YEAR_H, label=name)
+        life.plot(_ends(result), result[table, "used_life_h"][trafo] / YEAR_H, label=name)
         rate.plot(peak, ageing_rate(spec, peak), "o", label=f"{name} peak")
     last = list(named.values())[-1]
-    budget, used = (last[table, name][trafo] / _YEAR_H for name in ("life_budget_h", "used_life_h"))
+    budget, used = (last[table, name][trafo] / YEAR_H for name in ("life_budget_h", "used_life_h"))
     # A distant budget would flatten the curves, so it is then only named in the legend.
     near = budget.iloc[-1] - used.iloc[0] < 10 * (used.iloc[-1] - used.iloc[0])
     label = "budget" if near else f"budget: {budget.iloc[-1]:.3g} years"

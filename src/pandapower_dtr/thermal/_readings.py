@@ -13,6 +13,7 @@ from .._series import (
     ambient_values,
     finite_values,
     loading_values,
+    on_clock_of,
     refuse_where,
     step_hours,
     time_index,
@@ -75,14 +76,9 @@ def gather_readings(
         given["ambient"] = ambient
     index = time_index(loading, "loading")
     for name, series in given.items():
-        own = time_index(series, name)
+        index = index.union(on_clock_of(index, series, name))
         if not isinstance(series, pd.Series):
             raise InputError(f"{name} must be a Series: fit one transformer", column=name)
-        if (own.tz is None) != (index.tz is None):
-            raise InputError(
-                f"{name} and the other series must all have a time zone, or none", column=name
-            )
-        index = index.union(own.tz_convert(index.tz) if own.tz else own)
 
     def spread(name: str, check: Callable[[pd.Series], Floats]) -> Floats:
         present = given[name].dropna()

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Floats
 from ._curve import StepCurves
 from ._lag import run_lag, run_lag_backwards
-from ._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, Parameters
+from ._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, WINDING, Parameters
 
 _SIGNS = HOT_SPOT_SIGNS[:, None, None]
 
@@ -103,7 +103,7 @@ class Response:
 
 def hot_spot_of(lags: Floats) -> Floats:
     """Combine the three lags on the first axis."""
-    hot_spot: Floats = lags[0] + lags[1] - lags[2]
+    hot_spot: Floats = lags[OIL] + lags[WINDING] - lags[OIL_FLOW]
     return hot_spot
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from .._errors import InputError, check_choice, check_number
+from .._series import MAX_LOADING_PU
 
 PAPERS = ("kraft", "upgraded")
 
@@ -81,7 +82,7 @@ class ThermalSpec:
         )
         if self.current_cap_pu is not None:
             checked["current_cap_pu"] = check_number(
-                "current_cap_pu", self.current_cap_pu, above=0, at_most=5
+                "current_cap_pu", self.current_cap_pu, above=0, at_most=MAX_LOADING_PU
             )
         for name, value in checked.items():
             object.__setattr__(self, name, value)

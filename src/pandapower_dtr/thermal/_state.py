@@ -7,9 +7,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from .._errors import InputError, check_number
-from .._series import AMBIENT_RANGE_C, MAX_LOADING_PU
+from .._series import AMBIENT_RANGE_C, LOADING_RULES
 from .._types import Floats
-from ._parameters import OIL, Parameters
+from ._parameters import OIL, OIL_FLOW, WINDING, Parameters
 from ._response import Response
 from ._spec import ThermalSpec, require_spec
 
@@ -72,7 +72,7 @@ class ThermalState:
         used_life_h: float = 0.0,
     ) -> Self:
         """The state after a long time at one loading (p.u.) and ambient (°C)."""
-        loading = check_number("loading", loading, at_least=-MAX_LOADING_PU, at_most=MAX_LOADING_PU)
+        loading = check_number("loading", loading, **LOADING_RULES)
         ambient = check_number("ambient", ambient, **_RANGES["ambient_c"])
         parameters = Parameters.of([require_spec(spec, "ThermalState.steady")])
         oil, winding, oil_flow = parameters.heat(np.array([[abs(loading)]])).ravel().tolist()
@@ -202,8 +202,8 @@ def states_after(
     return [
         ThermalState(
             top_oil_c=response.top_oil_c[i, -1],
-            winding_k=response.lags[1, i, -1],
-            oil_flow_k=response.lags[2, i, -1],
+            winding_k=response.lags[WINDING, i, -1],
+            oil_flow_k=response.lags[OIL_FLOW, i, -1],
             ambient_c=last_ambient[i],
             age_h=state.age_h + hours,
             used_life_h=state.used_life_h + aged_h[i].sum(),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._series import HOUR, finite_values, refuse_where, time_index
+from .._series import HOUR, finite_values, on_clock_of, refuse_where
 from .._types import Floats, Ints
 from ._parameters import HOT_SPOT_SIGNS
 from ._stages import StagedCoolingSpec
@@ -35,9 +35,7 @@ def scheduled_pieces(
                 column="stage",
             )
         schedule = pd.Series(schedule, index[:1])
-    times = time_index(schedule, "stage")
-    if (times.tz is None) != (index.tz is None):
-        raise InputError("stage and loading must both have a time zone, or none", column="stage")
+    times = on_clock_of(index, schedule, "stage")
     values = finite_values(schedule, "stage")
     unknown = ~np.isin(values, np.arange(stages))
     refuse_where(unknown, schedule, "stage", f"the stages are 0 to {stages - 1}")
