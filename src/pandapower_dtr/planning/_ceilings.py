@@ -21,6 +21,15 @@ ROUNDING_K = 1e-9
 
 Names = NDArray[np.object_]
 _NAMES = np.array(["loading", "hot_spot_c", "top_oil_c", "ageing_rate"], dtype=object)
+# What plots and reports call each ``limited_by``.
+LABELS = {
+    "loading": "current",
+    "current_cap_pu": "current cap",
+    "model_range": "range of the model",
+    "hot_spot_c": "hot spot",
+    "top_oil_c": "top oil",
+    "ageing_rate": "ageing",
+}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._drawing import axes_or_new, held, label_dates, legend_below
+from .._plotting import held, label_dates
+from ._drawing import axes_or_new, legend_below
 
 _DAY = pd.Timedelta(days=1)
 

@@ -1,13 +1,11 @@
 """What the planning plots share. Only plotting code imports this."""
 
-import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
-from .._series import HOUR, step_hours
 from ..thermal._limits import Limits
+from ._ceilings import LABELS
 
 COLOURS = {
     "loading": "tab:blue",
@@ -17,14 +15,6 @@ COLOURS = {
     "top_oil_c": "tab:purple",
     "ageing_rate": "tab:green",
 }
-LABELS = {
-    "loading": "current",
-    "current_cap_pu": "current cap",
-    "model_range": "range of the model",
-    "hot_spot_c": "hot spot",
-    "top_oil_c": "top oil",
-    "ageing_rate": "ageing",
-}
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -33,21 +23,6 @@ def axes_or_new(ax: Axes | None) -> Axes:
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
     return ax
-
-
-def held(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with its last row repeated where it ends, to be drawn as steps."""
-    last = frame.iloc[-1:]
-    return pd.concat([frame, last.set_axis(last.index + step_hours(frame.index)[-1] * HOUR)])
-
-
-def label_dates(ax: Axes, index: pd.DatetimeIndex) -> None:
-    locator = mdates.AutoDateLocator(tz=index.tz)  # type: ignore[no-untyped-call]
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(
-        mdates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False)  # type: ignore[no-untyped-call]
-    )
-    ax.margins(x=0)
 
 
 def draw_limits(ax: Axes, limits: Limits, *names: str) -> None:

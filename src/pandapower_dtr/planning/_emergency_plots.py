@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import InputError
-from ._drawing import COLOURS, LABELS, axes_or_new, draw_limits, legend_below
+from ._ceilings import LABELS
+from ._drawing import COLOURS, axes_or_new, draw_limits, legend_below
 
 if TYPE_CHECKING:
     from ._emergency import Emergency

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
-from ._drawing import COLOURS, LABELS, axes_or_new, held, label_dates, legend_below
+from .._plotting import held, label_dates
+from ._ceilings import LABELS
+from ._drawing import COLOURS, axes_or_new, legend_below
 
 if TYPE_CHECKING:
     from ._region import FeasibleRegion

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
-from ._drawing import COLOURS, LABELS, axes_or_new, draw_limits, held, label_dates, legend_below
+from .._plotting import held, label_dates
+from ._ceilings import LABELS
+from ._drawing import COLOURS, axes_or_new, draw_limits, legend_below
 
 if TYPE_CHECKING:
     from ._reserve import Reserve

@@ -8,9 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
+from .._plotting import held, label_dates
 from .._series import step_hours
 from ..thermal._limits import Limits
-from ._drawing import COLOURS, LABELS, axes_or_new, draw_limits, held, label_dates, legend_below
+from ._ceilings import LABELS
+from ._drawing import COLOURS, axes_or_new, draw_limits, legend_below
 from ._store_plans import NEGLIGIBLE_PU
 
 if TYPE_CHECKING:

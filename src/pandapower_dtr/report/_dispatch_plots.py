@@ -1,20 +1,19 @@
 """Figures that set dispatch results side by side, after Viafora et al. (2019), figures 3 to 5."""
 
-import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import InputError
+from .._errors import InputError, check_number
+from .._plotting import held, label_dates
 from .._series import HOUR, YEAR_H, moment_on
 from ..grid._columns import get_thermal_model
 from ..optimise._compare import Results, named_results
 from ..optimise._result import DispatchResult
 from ..thermal._ageing import ageing_rate
-
-_NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+", "dtr_plus_priced": "DTR+, life priced"}
+from ._runs import strategy_label
 
 
 def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo") -> Figure:
@@ -40,7 +39,7 @@ def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo
     label = "budget" if near else f"budget: {budget.iloc[-1]:.3g} years"
     life.plot(_ends(last), budget if near else budget * np.nan, "k--", lw=1, label=label)
     life.ticklabel_format(axis="y", useOffset=False)
-    _finish(life, "Life used (years)", _title(last, trafo, table))
+    _finish(life, last, "Life used (years)", _title(last, trafo, table))
     rate.set(xlabel="Hot spot (°C)", ylabel="Ageing rate (h per h)", title=f"{spec.paper} paper")
     rate.grid(alpha=0.3)
     rate.legend()
@@ -69,8 +68,8 @@ def plot_temperatures(
         if row["strategy"] != "str" and pd.notna(row["limit_hot_spot_c"]):
             hot.axhline(row["limit_hot_spot_c"], color=f"C{number}", ls=":", lw=1)
     load.axhline(1, color="k", ls=":", lw=1)
-    _finish(hot, "Hot spot (°C)", _title(result, trafo, table))
-    _finish(load, "Loading (p.u.)")
+    _finish(hot, result, "Hot spot (°C)", _title(result, trafo, table))
+    _finish(load, result, "Loading (p.u.)")
     return figure
 
 
@@ -89,13 +88,13 @@ def plot_losses(
     for name, result in named.items():
         _stairs(system, result, result.steps["loss_mw"], shown, name)
         _stairs(own, result, result[table, "pl_mw"][trafo], shown, name)
-    _finish(system, "Losses (MW)", "Whole system")
-    _finish(own, "Losses (MW)", _title(result, trafo, table))
+    _finish(system, result, "Losses (MW)", "Whole system")
+    _finish(own, result, "Losses (MW)", _title(result, trafo, table))
     return figure
 
 
 def _named(results: Results) -> dict[str, DispatchResult]:
-    return {_NAMES.get(name, name): result for name, result in named_results(results).items()}
+    return {strategy_label(name): result for name, result in named_results(results).items()}
 
 
 def _chosen(results: Results, trafo: int | None, table: str) -> int:
@@ -111,7 +110,7 @@ def _period(
     named: dict[str, DispatchResult], trafo: int, table: str, start: object, days: float
 ) -> slice:
     peaks = pd.concat([r[table, "hot_spot_peak_c"][trafo] for r in named.values()], axis=1)
-    length = 24 * days * HOUR
+    length = 24 * check_number("days", days, above=0) * HOUR
     if start is None:
         score = peaks.max(axis=1) - (peaks.min(axis=1) if len(named) > 1 else 0)
         end = score.rolling(length).sum().idxmax()
@@ -126,15 +125,14 @@ def _period(
 
 
 def _ends(result: DispatchResult) -> pd.DatetimeIndex:
-    """On the study's own clock, which matplotlib would otherwise turn into UTC."""
-    ends = result.steps.index + pd.to_timedelta(result.steps["step_h"].to_numpy(), unit="h")
-    return ends.tz_localize(None)
+    return result.steps.index + pd.to_timedelta(result.steps["step_h"].to_numpy(), unit="h")
 
 
 def _stairs(axes: Axes, result: DispatchResult, values: pd.Series, shown: slice, name: str) -> None:
-    part = values.loc[shown]
-    edges = part.index.tz_localize(None).append(_ends(result)[values.index.isin(part.index[-1:])])
-    axes.plot(edges, np.append(part, part.iloc[-1:]), drawstyle="steps-post", label=name)
+    steps = pd.DataFrame({"value": values, "step_h": result.steps["step_h"]}).loc[shown]
+    if len(steps):  # a run that stopped early may have none in the days shown
+        steps = held(steps, steps["step_h"].iloc[-1])
+    axes.step(steps.index, steps["value"], where="post", label=name)
 
 
 def _title(result: DispatchResult, trafo: int, table: str) -> str:
@@ -142,10 +140,8 @@ def _title(result: DispatchResult, trafo: int, table: str) -> str:
     return f"Transformer {name or trafo}".replace("$", r"\$")
 
 
-def _finish(axes: Axes, label: str, title: str = "") -> None:
-    locator = matplotlib.dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+def _finish(axes: Axes, result: DispatchResult, label: str, title: str = "") -> None:
+    label_dates(axes, result.steps.index, show_year=True)
     axes.set(ylabel=label, title=title)
     axes.grid(alpha=0.3)
     if title:

@@ -12,7 +12,12 @@ from ._html import Markup, join, tag
 
 # Told apart with the common kinds of colour blindness too.
 _COLOURS = ("#5b6675", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#4b2e83")
-_STRATEGY_LABELS = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+"}
+_STRATEGY_LABELS = {
+    "str": "STR",
+    "dtr": "DTR",
+    "dtr_plus": "DTR+",
+    "dtr_plus_priced": "DTR+, life priced",
+}
 
 
 def strategy_label(name: object) -> str:

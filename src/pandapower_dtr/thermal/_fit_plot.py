@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from .._plotting import label_dates
 
 if TYPE_CHECKING:
     from ._fit import TopOilFit
@@ -20,9 +21,7 @@ def plot_fit(fit: "TopOilFit", ax: Axes | None) -> Axes:
     if len(held_out):
         label = f"held out, RMS error {fit.holdout_rmse_k:.2f} K"
         ax.axvspan(held_out[0], held_out[-1], color="tab:orange", alpha=0.15, label=label)
-    locator = AutoDateLocator(tz=table.index.tz)  # type: ignore[no-untyped-call]
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=table.index.tz))  # type: ignore[no-untyped-call]
+    label_dates(ax, table.index, show_year=True)
     doubt = f"; not identified: {', '.join(fit.unidentified)}" if fit.unidentified else ""
     ax.set(ylabel="Top oil (°C)", title=f"Top-oil model, {fit.method} fit{doubt}")
     ax.margins(y=0.15)
