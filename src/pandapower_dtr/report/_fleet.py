@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ..batch._fleet import FleetScreening
+from ..planning._ceilings import LABELS
 from . import _html as html
-from ._html import MAX_TABLE_ROWS, Markup, badge, join, moment, note, number, tag
+from ._html import MAX_TABLE_ROWS, Markup, join, moment, note, number, tag
 
 _RANKINGS = {"hot_spot": "Hottest", "ageing": "Fastest-ageing", "reserve": "Least reserve"}
 _FIGURES = {
@@ -17,7 +18,6 @@ _FIGURES = {
     "ageing_rate": ("Per hour in service", 3),
     "reserve_pu": ("Reserve, p.u.", 3),
 }
-_LIMITS = {"hot_spot_c": "hot spot", "top_oil_c": "top oil", "ageing_rate": "ageing"}
 
 
 def fleet_section(fleet: FleetScreening) -> Markup:
@@ -66,8 +66,8 @@ def _ranking_table(ranking: pd.DataFrame, by: str) -> Markup:
             name,
             *(number(row[column], places) for column, (_, places) in shown.items()),
             moment(row["hottest_time"]),
-            _LIMITS.get(row["limited_by"], row["limited_by"] or "–"),
-            badge("Kept", "good") if row["within_limits"] else badge("Exceeded", "bad"),
+            LABELS.get(row["limited_by"], "–"),
+            html.limit_badge(row["within_limits"]),
         ]
         for name, row in ranking.iterrows()
     ]
@@ -77,11 +77,10 @@ def _ranking_table(ranking: pd.DataFrame, by: str) -> Markup:
 
 
 def _histogram(hot_spot_c: pd.Series) -> Markup:
-    edges = np.arange(50, 161, 10)
+    edges = range(50, 161, 10)
     counts = np.bincount(np.searchsorted(edges, hot_spot_c), minlength=len(edges) + 1)
-    labels = [f"≤ {edges[0]}", *(f"{edge - 10}–{edge}" for edge in edges[1:]), f"> {edges[-1]}"]
     bars = [
         tag("div", f"{count:,}", tag("i", style=f"height:{90 * count / counts.max():.0f}px"), text)
-        for count, text in zip(counts, labels, strict=True)
+        for count, text in zip(counts, html.band_labels(edges), strict=True)
     ]
     return tag("div", *bars, class_="histogram")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..grid._tables import Element
 from ._html import Markup, note, section, tag
-from ._runs import Run
+from ._runs import Run, element_key
 from ._sections import quantity_label
 
 MAX_CHART_VALUES = 4_000_000
@@ -51,7 +51,7 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
         owner = next(run for run in runs if run.series(element, _COLUMNS[0]) is not None)
         elements.append(
             {
-                "key": "/".join(map(str, element)),
+                "key": element_key(element),
                 "name": owner.name(element),
                 "runs": [_element(run, element, arrays) for run in runs],
             }

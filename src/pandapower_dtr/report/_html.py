@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import pandas as pd
 
@@ -43,6 +44,18 @@ def note(text: object) -> Markup:
 
 def badge(text: str, tone: str) -> Markup:
     return tag("span", text, class_=f"badge {tone}")
+
+
+def limit_badge(kept: bool) -> Markup:
+    return badge("Kept", "good") if kept else badge("Exceeded", "bad")
+
+
+def band_labels(edges: Sequence[int]) -> list[str]:
+    """
+    >>> band_labels([50, 80])
+    ['≤ 50', '50–80', '> 80']
+    """
+    return [f"≤ {edges[0]}", *(f"{a}–{b}" for a, b in pairwise(edges)), f"> {edges[-1]}"]
 
 
 def number(value: object, decimals: int = 1) -> str:

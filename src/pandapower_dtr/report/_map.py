@@ -3,16 +3,15 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from .._hashing import content_hash
 from .._types import Floats
 from ..grid._tables import Element, Net, flags
-from ._html import Markup, join, note, number, section, tabs, tag
+from ._html import Markup, band_labels, join, note, number, section, tabs, tag
 from ._layout import bus_positions
-from ._runs import Run
+from ._runs import Run, element_key
 
 _BUS_COLUMNS = {
     "line": ("from_bus", "to_bus"),
@@ -102,7 +101,7 @@ def _branch(run: Run, element: Element, ends: Floats, size: float) -> Markup:
         d="".join(f"M{start[0]:.2f} {start[1]:.2f}L{x} {y}" for x, y in ends[len(ends) < 3 :]),
         stroke=_LOADING_COLOURS[step],
         stroke_width=round((1.6 + 0.7 * step) * max(size, 0.6), 1),
-        data_element="/".join(map(str, element)),
+        data_element=element_key(element),
     )
 
 
@@ -142,15 +141,14 @@ def _transformers(run: Run, branches: Branches, points: Floats, size: float) -> 
         dot = tag(
             "circle", tag("title", title), r=round(radius, 1), cx=shift[0], cy=shift[1], fill=colour
         )
-        yield _at(place, dot, text, class_=tone, data_element="/".join(map(str, element)))
+        yield _at(place, dot, text, class_=tone, data_element=element_key(element))
 
 
 def _legend() -> Markup:
     def scale(title: str, steps: Sequence[int], colours: Sequence[str], shape: str) -> Markup:
-        labels = [f"≤ {steps[0]}", *(f"{a}–{b}" for a, b in pairwise(steps)), f"> {steps[-1]}"]
         keys = [
             tag("span", tag("i", class_=shape, style=f"background:{colour}"), text)
-            for text, colour in zip(labels, colours, strict=True)
+            for text, colour in zip(band_labels(steps), colours, strict=True)
         ]
         return tag("div", tag("b", title), *keys)
 

@@ -24,6 +24,11 @@ def strategy_label(name: object) -> str:
     return _STRATEGY_LABELS.get(str(name), str(name))
 
 
+def element_key(element: Element) -> str:
+    """What ties an element in the tables and on the map to its chart."""
+    return "/".join(map(str, element))
+
+
 @dataclass(frozen=True)
 class Run:
     label: str

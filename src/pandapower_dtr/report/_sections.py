@@ -11,7 +11,7 @@ from ..optimise._compare import same_period
 from ..optimise._transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
 from . import _html as html
 from ._html import MAX_TABLE_ROWS, Markup, badge, join, moment, note, number, tag
-from ._runs import Run, strategy_label
+from ._runs import Run, element_key, strategy_label
 
 _RANKED = 10
 _LABELS = {
@@ -125,7 +125,7 @@ def verdict_section(runs: Sequence[Run]) -> Markup:
 
 
 def _link(run: Run, element: Element) -> Markup:
-    return tag("span", run.name(element), data_element="/".join(map(str, element)))
+    return tag("span", run.name(element), data_element=element_key(element))
 
 
 def ranking_section(runs: Sequence[Run]) -> Markup:
@@ -147,7 +147,7 @@ def _rankings(run: Run) -> Iterator[Markup | None]:
                 moment(run.result[row.Index[0], "hot_spot_peak_c"][row.Index[1]].idxmax()),
                 number(row.top_oil_max_c),
                 number(100 * row.loading_max_pu),
-                badge("Kept", "good") if row.within_limits else badge("Exceeded", "bad"),
+                html.limit_badge(row.within_limits),
             ]
             for row in hottest
         ]
@@ -181,7 +181,8 @@ def _ageing_table(run: Run) -> Markup:
             for name in ("used_life_h", "life_budget_h")
         )
         share = 100 * used / budget if budget > 0 else float("nan")
-        fill = tag("i", style=f"width:{min(share, 100):.0f}%", class_="over" * bool(share > 100.1))
+        over = bool(share > 100 * (1 + PROMISED_LIFE_SHARE))
+        fill = tag("i", style=f"width:{min(share, 100):.0f}%", class_="over" * over)
         rows.append(
             [
                 _link(run, row.Index),
