@@ -65,5 +65,6 @@ def test_profiles_scale_over_all_the_data_and_repeat():
     expected = np.where((index.hour >= 8) & (index.hour < 18), 1.25, 1)[:24] * 2650.5 / 2
     np.testing.assert_allclose(profiles["load", "p_mw"].sum(axis=1), expected)
     assert len(dtr.cases.rts24_profiles(data, years=2)[1]) == 2 * 8760
+    assert len(dtr.cases.rts24_profiles(data, years=1.2)[1]) == 438 * 24
     with pytest.raises(dtr.InputError, match="days 0 to 1"):
         dtr.cases.rts24_profiles(data, days=2, first_day=1)

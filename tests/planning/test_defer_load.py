@@ -158,6 +158,14 @@ def test_utilisation_marks_a_scenario_that_cannot_be_carried():
     assert np.isnan(found.scenarios.loc[1.5, "peak_pu"])
 
 
+def test_utilisation_names_itself_and_its_arguments_in_errors():
+    given_as = (DISTRIBUTION, hourly([1, 1]), 20)
+    with pytest.raises(dtr.InputError, match="utilisation needs at least one limit"):
+        dtr.utilisation(*given_as, dtr.Limits(), flexible={1: 0.2})
+    with pytest.raises(dtr.InputError, match="multipliers must be above 0"):
+        dtr.utilisation(*given_as, CURRENT, flexible={1: 0.2}, multipliers=0)
+
+
 def test_a_delay_shorter_than_the_step_warns():
     with pytest.warns(dtr.StudyWarning, match="0.5 h stays"):
         plan = dtr.defer_load(DISTRIBUTION, hourly([1, 1]), 20, HOT_SPOT, flexible={0.5: 0.2})

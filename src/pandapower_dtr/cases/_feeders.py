@@ -11,7 +11,7 @@ from ..grid._columns import add_thermal_model
 from ..grid._tables import Net
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
-from ._sample import first_days, sample_weather, standard_shape, wind_power
+from ._sample import check_types, first_days, sample_weather, standard_shape, wind_power
 
 CaseProfiles = tuple[dict[tuple[str, str], pd.DataFrame], pd.Series]
 
@@ -65,10 +65,12 @@ def cigre_mv_profiles(net: Net, *, days: int = 365, first_day: int = 0) -> CaseP
         "ev": _EV_BASE + (1 - _EV_BASE) * np.exp(-((from_peak / _EV_SPREAD_H) ** 2) / 2),
         "PV": (weather.sun_w_m2 / 1000).clip(0, 1),
         "WP": wind_power(weather.wind_m_s),
-        "tariff": _TARIFF[weather.index.hour],
-        "ambient_c": weather.ambient_c,
     }
-    chosen = first_days(pd.DataFrame(shapes, weather.index), days, first_day)
+    for table in ("load", "sgen"):
+        check_types(net[table], table, shapes)
+    year = pd.DataFrame(shapes, weather.index)
+    year["tariff"], year["ambient_c"] = _TARIFF[weather.index.hour], weather.ambient_c
+    chosen = first_days(year, days, first_day)
     profiles = {
         (table, column): chosen[net[table].type].set_axis(net[table].index, axis=1)
         * net[table][column]

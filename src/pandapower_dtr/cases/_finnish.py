@@ -15,7 +15,7 @@ from ..grid._tables import Net
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
 from ._feeders import CaseProfiles
-from ._sample import first_days, sample_weather, standard_shape
+from ._sample import check_types, first_days, sample_weather, standard_shape
 
 # Direct electric, district, ground-source heat pump and storage heating; a row per substation.
 _HEATING = ("DE", "DIST", "GSHP", "STORE")
@@ -102,6 +102,7 @@ def finnish_system_profiles(net: Net, *, days: int = 365, first_day: int = 0) ->
     swing = hamburg - hamburg.mean()
     ambient = _MEAN_C + swing * np.where(swing < 0, _WINTER_STRETCH, _SUMMER_STRETCH)
     shapes = _shapes(ambient)
+    check_types(net.load, "load", shapes)
     year = pd.DataFrame(
         {
             load: shapes[use]

@@ -154,8 +154,10 @@ def rts24_profiles(
     scaled = {"load": RTS24_PEAK_MW * load / load.max() * daytime, "wind": _WIND_MW * wind}
     frame = pd.DataFrame({**scaled, "ambient_c": data.ambient_c}, index)
     span_h = step_hours(index).sum()
+    check_number("first_day", first_day)
     if years is not None:
-        days = 365 * int(check_number("years", years, at_least=1)) if days is None else days
+        check_number("years", years, at_least=1)
+        days = int(365 * years) if days is None else days
         copies = int(np.ceil(24 * (first_day + 365 * years) / span_h - 1e-9))
         frame = pd.concat([frame.set_axis(index + n * span_h * HOUR) for n in range(copies)])
     elif days is None:

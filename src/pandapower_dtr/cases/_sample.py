@@ -1,13 +1,15 @@
 """Sample profiles from data that demandlib ships: real weather and standard load shapes."""
 
 import warnings
+from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, check_number
+from .._series import HOUR
 
 RTS24_PEAK_MW = 2650.5
 _YEAR = pd.date_range("2025-01-01", "2026-01-01", freq="h", inclusive="left", name="time")
@@ -19,13 +21,27 @@ _CUT_IN, _RATED_WIND, _CUT_OUT = 3.0, 11.5, 25.0
 
 def first_days(frame: pd.DataFrame, days: int, first_day: int = 0) -> pd.DataFrame:
     """Whole days of a frame, counted in 24 hours from its first row."""
-    hours = (frame.index - frame.index[0]) / pd.Timedelta(hours=1)
+    check_number("days", days)
+    check_number("first_day", first_day)
+    hours = (frame.index - frame.index[0]) / HOUR
     held = int(np.ceil((hours[-1] + 1e-6) / 24))
     if days < 1 or first_day < 0 or first_day + days > held:
         raise InputError(
             f"{days} days from day {first_day} are asked for; the data has days 0 to {held - 1}"
         )
     return frame[(hours >= 24 * first_day) & (hours < 24 * (first_day + days))].copy()
+
+
+def check_types(elements: pd.DataFrame, table: str, known: Collection[str]) -> None:
+    """Refuse an element, such as one that a user added to a case, that has no sample shape."""
+    for index, kind in elements["type"].items():
+        if kind not in known:
+            raise InputError(
+                f"{table} {index} has the type {kind!r}, for which this case has no profile; "
+                f"it has {', '.join(known)}",
+                element=(table, index),
+                column="type",
+            )
 
 
 @cache

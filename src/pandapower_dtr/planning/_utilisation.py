@@ -12,6 +12,7 @@ from ..thermal._ageing import loss_of_life_percent
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
 from ..thermal._state import ThermalState
+from ._ceilings import require_bounded
 from ._deferral import (
     Deferral,
     Flexible,
@@ -54,7 +55,7 @@ def utilisation(
     *,
     flexible: Flexible,
     generation: pd.Series | None = None,
-    multipliers: Iterable[float] | None = None,
+    multipliers: float | Iterable[float] | None = None,
     state: ThermalState | None = None,
     end: object = None,
 ) -> Utilisation:
@@ -65,10 +66,11 @@ def utilisation(
             By default a peak demand of 1 p.u., a point from there halfway to the first of those
             two, and three points between them. The other arguments are those of ``defer_load``.
     """
+    require_bounded(spec, limits, "utilisation")
     station = Station.checked("utilisation", spec, loading, ambient, limits, state, end)
     problem = deferral_problem(station, flexible, generation)
-    given = None if multipliers is None else list(multipliers)
-    chosen = numbers("multipliers", given, above=0).tolist() if given else []
+    given = list(multipliers) if isinstance(multipliers, Iterable) else multipliers
+    chosen = numbers("multipliers", given, above=0).tolist() if given not in (None, []) else []
     firm, utmost = largest_multipliers(problem)
     largest = utmost.multiplier
     if given is None:
