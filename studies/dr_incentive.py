@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import pandapower_dtr as dtr
 
 SAMPLE_START, SAMPLE_PEAK_PU, SAMPLE_WARMER_K = "2025-07-01", 1.15, 15
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
 
 
 def arguments():
@@ -38,6 +39,8 @@ def arguments():
     add("--caps", type=float, nargs="+", help="caps on fatigue in %% (six along the front)")
     add("--time-limit", type=float, default=90, help="seconds for the whole front (90)")
     add("--hours", type=int, help="use only the first hours (760 of the sample, all of a file)")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/dr_incentive"), help="folder for results")
     options = parser.parse_args()
     if options.file and not options.rated_mva:
@@ -56,7 +59,7 @@ def number_or_path(text):
 
 def read(options):
     if options.file:
-        names = ["load_column", "unit", "gaps", "ambient"]
+        names = ["load_column", "unit", "gaps", "ambient", *READER_OPTIONS]
         chosen = {name: getattr(options, name) for name in names}
         data = dtr.read_loading(options.file, 1000 * options.rated_mva, **chosen)
     else:

@@ -15,6 +15,8 @@ from tqdm import tqdm
 
 import pandapower_dtr as dtr
 
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
+
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -38,6 +40,8 @@ def arguments():
     add("--margins", type=float, nargs="+", default=range(0, 101, 10), help="in %% (0 to 100)")
     add("--margin", type=float, default=75, help="the margin to show in detail, in %% (75)")
     add("--days", type=int, help="use only the first days")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/dr_reserve"), help="folder for results")
     options = parser.parse_args()
     if options.file and not options.rated_kva:
@@ -57,7 +61,7 @@ def number_or_path(text):
 def read(options):
     kva = options.rated_kva or 500
     if options.file:
-        names = ["load_column", "unit", "gaps", "ambient", "ambient_column"]
+        names = ["load_column", "unit", "gaps", "ambient", "ambient_column", *READER_OPTIONS]
         data = dtr.read_loading(options.file, kva, **{n: getattr(options, n) for n in names})
     else:
         data = dtr.cases.sample_substation()

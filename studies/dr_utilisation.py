@@ -15,6 +15,8 @@ from tqdm import tqdm
 
 import pandapower_dtr as dtr
 
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
+
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -33,6 +35,8 @@ def arguments():
     add("--hot-spot", type=float, default=110, help="hot-spot limit in °C (110)")
     add("--unit-exponents", action="store_true", help="n = m = 1, as in the paper")
     add("--days", type=int, help="use only the first days")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/dr_utilisation"), help="folder for results")
     options = parser.parse_args()
     if options.file and not options.rated_kva:
@@ -55,7 +59,7 @@ def delay_and_share(text):
 
 
 def users_transformer(options):
-    names = ["load_column", "unit", "gaps", "ambient"]
+    names = ["load_column", "unit", "gaps", "ambient", *READER_OPTIONS]
     kva = options.rated_kva
     data = dtr.read_loading(options.file, kva, **{name: getattr(options, name) for name in names})
     if options.days:
@@ -105,21 +109,23 @@ def plot(name, case, found, largest, delays):
     (day, gains), (heat, shares) = figure.subplots(2, 2)
     plan = found.schedules[found.multiplier]
     plan.plot(day).set_title(f"{name} at its largest demand with deferral")
-    heat.sharex(day)
     spec, _, ambient, *_ = case
-    span = day.get_xlim()
     firm = dtr.simulate(spec, plan.firm_loading, ambient)
     heat.step(firm.index, firm.hot_spot_peak_c, where="post", color="tab:gray", label="without")
     heat.step(firm.index, plan.thermal.hot_spot_peak_c, where="post", label="with deferral")
-    heat.set(xlim=span, ylabel="highest hot spot of the step (°C)")
+    heat.set(xlim=day.get_xlim(), ylabel="highest hot spot of the step (°C)")
+    heat.xaxis.set_major_locator(day.xaxis.get_major_locator())
+    heat.xaxis.set_major_formatter(day.xaxis.get_major_formatter())
     heat.legend()
+    bars = {"stacked": True, "rot": 90 if len(largest) > 4 else 0}
     peaks = largest[["firm_peak_pu", "peak_gain_pu"]]
-    peaks.set_axis(["without deferral", "gain"], axis=1).plot.bar(ax=gains, stacked=True)
+    peaks.set_axis(["without deferral", "gain"], axis=1).plot.bar(ax=gains, **bars)
     gains.set(ylabel="largest peak demand (p.u.)", title="What each transformer can carry")
     gains.legend(loc="lower right")
     if not delays.empty:
-        (100 * delays.div(delays.sum(axis=1), axis=0)).plot.bar(ax=shares, stacked=True)
-        shares.legend(title="delay (h)", loc="center left", bbox_to_anchor=(1, 0.5))
+        by_hour = delays.T.groupby(np.ceil(delays.columns).astype(int)).sum().T
+        (100 * by_hour.div(by_hour.sum(axis=1), axis=0)).plot.bar(ax=shares, **bars)
+        shares.legend(title="up to (h)", loc="center left", bbox_to_anchor=(1, 0.5))
     shares.set(ylabel="share of the energy moved (%)", title="Delays at the largest demand")
     return figure
 
@@ -132,6 +138,7 @@ def main(options):
     scenarios = pd.concat({name: each.scenarios for name, each in found.items()})
     moved_kvah = {name: each.by_delay * cases[name][-1] for name, each in found.items()}
     by_delay = pd.concat(moved_kvah).fillna(0).sort_index(axis=1)
+    by_delay.loc[scenarios["moved_pu_h"].isna()] = np.nan  # too much demand for any schedule
     largest = pd.DataFrame({name: largest_loading(each) for name, each in found.items()}).T
     first = next(iter(cases))
     if not options.file:
@@ -144,7 +151,7 @@ def main(options):
     scenarios.to_csv(options.out / "scenarios.csv", index_label=["transformer", "multiplier"])
     by_delay.to_csv(options.out / "moved_kvah.csv", index_label=["transformer", "multiplier"])
     largest.to_csv(options.out / "largest_loading.csv", index_label="transformer")
-    delays = by_delay.groupby(level=0, sort=False).last()
+    delays = by_delay.loc[[(name, each.multiplier) for name, each in found.items()]].droplevel(1)
     figure = plot(first, cases[first], found[first], largest, delays)
     figure.savefig(options.out / "dr_utilisation.png")
     print(f"Tables and plots are in {options.out}")

@@ -15,6 +15,7 @@ import pandapower_dtr as dtr
 
 PRESETS = ["distribution", "ONAN", "ONAF", "OF", "OD"]
 MOST_OPTIMISED_ROWS = 50_000
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
 
 
 def arguments():
@@ -36,6 +37,8 @@ def arguments():
         help=f"by default both, and only steady beyond {MOST_OPTIMISED_ROWS:,} rows",
     )
     add("--days", type=int, help="use only the first days")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/energy_limit"), help="folder for results")
     options = parser.parse_args()
     if options.days is not None and options.days < 1:
@@ -45,7 +48,8 @@ def arguments():
 
 def main(options):
     if options.file:
-        ambient = dtr.read_ambient(options.file, options.ambient_column, gaps=options.gaps)
+        reading = {name: getattr(options, name) for name in ["gaps", *READER_OPTIONS]}
+        ambient = dtr.read_ambient(options.file, options.ambient_column, **reading)
     else:
         ambient = dtr.cases.sample_weather()["ambient_c"]
     if options.days:

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 
 import pandapower_dtr as dtr
 
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
+
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -27,6 +29,8 @@ def arguments():
     add("--top-oil", type=float, default=105, help="top-oil limit in °C (105)")
     add("--size", default="medium", help="small, medium (default) or large: emergency limits")
     add("--days", type=int, help="use only the first days")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/feasible_region"), help="folder for the results")
     options = parser.parse_args()
     if options.days is not None and options.days < 1:
@@ -36,7 +40,8 @@ def arguments():
 
 def main(options):
     if options.file:
-        ambient = dtr.read_ambient(options.file, options.column, gaps=options.gaps)
+        reading = {name: getattr(options, name) for name in ["gaps", *READER_OPTIONS]}
+        ambient = dtr.read_ambient(options.file, options.column, **reading)
     else:
         ambient = dtr.cases.sample_weather()["ambient_c"]
     if options.days:

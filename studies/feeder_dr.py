@@ -23,6 +23,7 @@ CASES = {
     "DTR + DR": ("dtr", True),
     "DTR+ with DR": ("dtr_plus", True),
 }
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates", "gaps"]
 
 
 def arguments():
@@ -40,10 +41,14 @@ def arguments():
     add("--days", type=int, default=28, help="days to run (28)")
     add("--lookahead-h", type=float, default=6, help="at least the longest delay is best (6)")
     add("--ac", action="store_true", help="hold the transformers to their AC currents")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/feeder_dr"), help="folder for results")
     options = parser.parse_args()
     if options.net and (options.profiles is None or options.ambient is None):
         parser.error("a net needs --profiles and --ambient")
+    if options.days < 1 or options.first_day < 0:
+        parser.error("--days must be at least 1, and --first-day at least 0")
     return options
 
 
@@ -75,14 +80,30 @@ def users_feeder(options):
     net = dtr.read_net(options.net, preset=options.preset)
     if not net.load.filter(regex="^dr_").notna().any(axis=None):
         dtr.add_deferral(net, net.load.index, dict(options.flexible), eur_per_mwh=options.price)
-    profiles = dtr.read_profiles(net, options.profiles)
+    reading = {name: getattr(options, name) for name in READER_OPTIONS}
+    profiles = dtr.read_profiles(net, options.profiles, **reading)
     times = next(iter(profiles.values())).index
-    day = (times - times[0]).days - options.first_day
-    times = times[(day >= 0) & (day < options.days)]
+    day = (times - times[0]).days
+    times = times[(day >= options.first_day) & (day < options.first_day + options.days)]
+    if times.empty:
+        raise dtr.InputError(f"--first-day is {options.first_day}; the last day is {day[-1]}")
     ambient = options.ambient
     if isinstance(ambient, str):
-        ambient = dtr.read_ambient(ambient).reindex(times)
+        ambient = weather_at(times, dtr.read_ambient(ambient, **reading))
     return net, {key: frame.loc[times] for key, frame in profiles.items()}, ambient
+
+
+def weather_at(times, weather):
+    """The reading that holds as each step begins; the last holds as long as the one before."""
+    if (times.tz is None) != (weather.index.tz is None):
+        raise dtr.InputError("only one of profiles and weather has a time zone; give --timezone")
+    first, last = weather.index[[0, -1]]
+    end = last + (last - weather.index[-2:][0])
+    if times[0] < first or (times[-1] > last and times[-1] >= end):
+        raise dtr.InputError(
+            f"the weather runs from {first} to {last}; it must cover {times[0]} to {times[-1]}"
+        )
+    return weather.reindex(times, method="ffill")
 
 
 def plot(results, table):
@@ -97,16 +118,17 @@ def plot(results, table):
     colours = [f"C{number}" for number in range(len(results))]
     for row, label in bars.items():
         table.loc[row].plot.bar(ax=axes[row], color=colours, title=label, rot=45)
-    loading = results["DTR+ with DR"]["trafo", "loading_percent"]
-    trafo = loading[results["DTR+ with DR"]["trafo", "hot_spot_peak_c"].columns].max().idxmax()
-    peak, day = loading[trafo].idxmax(), pd.Timedelta(days=1)
+    last = results["DTR+ with DR"]
+    kind, index = last.transformers["loading_max_pu"].idxmax()
+    peak, day = last[kind, "loading_percent"][index].idxmax(), pd.Timedelta(days=1)
     for name, result in results.items():
         for ax, column in (("load", "loading_percent"), ("heat", "hot_spot_peak_c")):
-            shown = result["trafo", column][trafo][peak - day : peak + day]
+            shown = result[kind, column][index][peak - day : peak + day]
             axes[ax].step(shown.index, shown, where="post", label=name)
     for ax, label in (("load", "loading (%)"), ("heat", "hot spot (°C)")):
-        axes[ax].set(ylabel=f"trafo {trafo}: {label}")
-        axes[ax].xaxis.set_major_formatter(ConciseDateFormatter(axes[ax].xaxis.get_major_locator()))
+        axes[ax].set(ylabel=f"{kind} {index}: {label}")
+        locator = axes[ax].xaxis.get_major_locator()
+        axes[ax].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=peak.tz))
     axes["load"].legend(ncols=len(results), loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
 
@@ -116,17 +138,12 @@ def main(options):
     firm = copy.deepcopy(flexible)
     dtr.remove_demand_response(firm)
     shared = {"ac": options.ac, "lookahead_h": options.lookahead_h}
-    results = {
-        name: dtr.dispatch(
-            flexible if responds else firm,
-            profiles,
-            ambient,
-            strategy,
-            progress=sys.stderr.isatty() and name,
-            **shared,
-        )
-        for name, (strategy, responds) in CASES.items()
-    }
+    results = {}
+    for name, (strategy, responds) in CASES.items():
+        net, progress = flexible if responds else firm, sys.stderr.isatty() and name
+        results[name] = dtr.dispatch(net, profiles, ambient, strategy, progress=progress, **shared)
+        if results[name].transformers.empty:
+            raise dtr.InputError("no transformer of the net has thermal data; give --preset")
     table = dtr.comparison_table(results)
     for row in ("demand_moved_mwh", "demand_curtailed_mwh"):  # absent where nothing is on offer
         table.loc[row] = table.reindex([row]).fillna(0).iloc[0]

@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 import pandapower_dtr as dtr
 
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
+
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -39,6 +41,8 @@ def arguments():
     add("--top-oil", type=float, default=105, help="top-oil limit in °C (105)")
     add("--ageing-rate", type=float, default=1, help="mean ageing limit (1)")
     add("--days", type=int, help="use only the first days")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/substation_reserve"), help="folder for results")
     options = parser.parse_args()
     if options.file and not options.rated_kva:
@@ -50,6 +54,7 @@ def arguments():
 
 def load_and_ambient(options):
     """The substation's load in MVA, and the ambient to plan for."""
+    reading = {name: getattr(options, name) for name in ["gaps", *READER_OPTIONS]}
     if options.file:
         try:
             source = float(options.ambient)
@@ -60,10 +65,10 @@ def load_and_ambient(options):
             options.rated_kva[0],
             load_column=options.load_column,
             unit=options.unit,
-            gaps=options.gaps,
             # A history replaces the ambient below, so the file need not have one.
             ambient=0.0 if options.history else source,
             ambient_column=None if options.history else options.ambient_column,
+            **reading,
         )
         load_mva = data["loading_pu"] * options.rated_kva[0] / 1000
     else:
@@ -71,7 +76,7 @@ def load_and_ambient(options):
         load_mva = data["load_kva"] / 1000
     ambient = data["ambient_c"]
     if options.history:
-        ambient = dtr.read_ambient(options.history, options.ambient_column, gaps=options.gaps)
+        ambient = dtr.read_ambient(options.history, options.ambient_column, **reading)
     if options.history or options.quantile is not None:
         quantile = 1 if options.quantile is None else options.quantile
         ambient = dtr.monthly_ambient(ambient, load_mva, quantile=quantile)

@@ -1,9 +1,13 @@
+import math
 import runpy
 import sys
 from pathlib import Path
 
+import pandapower as pp
 import pandas as pd
 import pytest
+
+import pandapower_dtr as dtr
 
 STUDIES = Path(__file__).parents[2] / "studies"
 
@@ -16,9 +20,64 @@ def run(monkeypatch, out, name, table, *arguments):
 
 
 def test_dr_utilisation_on_the_finnish_case(monkeypatch, tmp_path):
-    options = ["--days", 1, "--transformers", "SS4"]
+    options = ["--days", 1, "--transformers", "SS4", "--hot-spot", 45]
     table = run(monkeypatch, tmp_path, "dr_utilisation", "largest_loading.csv", *options)
     assert table.loc["SS4", "peak_gain_pu"] > 0
+    # A peak of 1 p.u., the last scenario, is far beyond this limit, so it has no figures.
+    moved = pd.read_csv(tmp_path / "moved_kvah.csv", index_col=[0, 1])
+    assert moved.iloc[-1].isna().all()
+    assert moved.dropna().iloc[-1].sum() > 0
+
+
+@pytest.fixture(scope="module")
+def users_feeder(tmp_path_factory):
+    """A three-winding unit with loads at half hours, and hourly weather."""
+    folder = tmp_path_factory.mktemp("feeder")
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 3, [110, 20, 10])
+    pp.create_ext_grid(net, buses[0])
+    pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV")
+    pp.create_load(net, buses[1], 10, name="Town")
+    pp.to_json(net, str(folder / "net.json"))
+    times = pd.date_range("2025-07-01", periods=4, freq="30min", name="time")
+    pd.DataFrame({"Town": 10.0}, times).to_csv(folder / "load.p_mw.csv")
+    pd.DataFrame({"ambient_c": [10.0, 30.0]}, times[::2]).to_csv(folder / "air.csv")
+    return [
+        folder / "net.json",
+        "--profiles",
+        folder / "load.p_mw.csv",
+        "--ambient",
+        folder / "air.csv",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
+def test_feeder_dr_on_a_users_files(monkeypatch, tmp_path, users_feeder):
+    options = ["--preset", "ONAF", "--timezone", "Asia/Tokyo"]
+    monkeypatch.setattr(sys, "argv", ["", *map(str, [*users_feeder, *options, "--out", tmp_path])])
+    script = runpy.run_path(str(STUDIES / "feeder_dr.py"))
+    for name in list(script["CASES"])[:-1]:  # the sample runs all five
+        del script["CASES"][name]
+    script["main"](script["arguments"]())
+    table = pd.read_csv(tmp_path / "comparison.csv", index_col=0)
+    # The oil starts steady at 0.4 p.u. and 10 °C, and follows 20 K more for an hour.
+    top_oil_c = 10 + 52 * ((1 + 6 * 0.4**2) / 7) ** 0.8 - 20 * math.expm1(-60 / 75)
+    assert table.loc["top_oil_max_c"].item() == pytest.approx(top_oil_c, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
+def test_feeder_dr_asks_for_thermal_data(monkeypatch, tmp_path, users_feeder):
+    with pytest.raises(SystemExit, match="give --preset"):
+        run(monkeypatch, tmp_path, "feeder_dr", "", *users_feeder)
+
+
+def test_feeder_dr_does_not_hold_the_weather_beyond_its_end():
+    weather_at = runpy.run_path(str(STUDIES / "feeder_dr.py"))["weather_at"]
+    times = pd.date_range("2025-07-01", periods=5, freq="30min")
+    weather = pd.Series([10, 30], times[[0, 2]])
+    assert weather_at(times[:4], weather).tolist() == [10, 10, 30, 30]
+    with pytest.raises(dtr.InputError, match=r"must cover .* to .*02:00"):
+        weather_at(times, weather)
 
 
 def test_dr_incentive_on_a_users_file(monkeypatch, tmp_path):
