@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import pandapower_dtr as dtr
+from pandapower_dtr.thermal._parameters import Parameters
+from pandapower_dtr.thermal._response import Response
+from pandapower_dtr.thermal._state import start_lags
 
 SPEC = dtr.ThermalSpec.preset("OF")
 STATE = dtr.ThermalState.steady(SPEC, 0.95, 30)
@@ -25,9 +28,11 @@ def brute_force(spec, demand, loads, wear, levels):
         list(itertools.product(np.linspace(0, 1, levels), repeat=shape[1] * shape[2])), shape
     )
     cut = depth * np.array([[load.share] for load in loads]) * demand.to_numpy()
-    loadings = pd.DataFrame((demand.to_numpy() - cut.sum(axis=1)).T, demand.index)
-    run = dtr.simulate(spec, loadings, 30, state=dtr.ThermalState.steady(spec, 0.95, 30))
-    failure = 1 + (run[wear.temperature] > wear.threshold_c).cumsum().to_numpy() / wear.doubling_h
+    loadings, parameters = demand.to_numpy() - cut.sum(axis=1), Parameters.of([spec])
+    start = start_lags(parameters, [dtr.ThermalState.steady(spec, 0.95, 30)], 30.0)
+    run = Response(parameters, loadings, 30.0, np.ones(len(demand)), start)
+    over = wear.threshold_c < getattr(run, wear.temperature).T
+    failure = 1 + over.cumsum(axis=0) / wear.doubling_h
     lost = (1 - (0.5 + 0.5 / failure)).sum(axis=0) * wear.capital_cost / wear.useful_life_h
     weights = np.array([load.dissatisfaction_per_mwh for load in loads])
     prices = weights + [load.incentive_per_mwh for load in loads]
