@@ -20,6 +20,7 @@ from ._checkpoint import Checkpoint
 from ._family import Outcome, Window
 from ._horizon import roll
 from ._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, given_life_price
+from ._ratings import LifePolicy
 from ._result import DispatchResult
 from ._settings import Settings
 from ._study import Study
@@ -113,7 +114,7 @@ def dispatch(
         price = _automatic_price(study, saved, label)
     outcomes: list[Outcome] = []
     try:
-        outcomes.extend(roll(study, price, checkpoint=saved, progress=label))
+        outcomes.extend(roll(study, LifePolicy(price), checkpoint=saved, progress=label))
     except (InfeasibleError, SolverError) as error:
         if outcomes:
             error.partial = _result(study, outcomes, price, record, hashes)

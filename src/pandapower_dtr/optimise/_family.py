@@ -70,7 +70,7 @@ class SoftLimit:
 
 def repeated(values: Floats, steps: int) -> Floats:
     """The last window's values as a guess for one of this many steps; days resemble each other."""
-    return values[:, np.arange(steps) % values.shape[1]]
+    return values[..., np.arange(steps) % values.shape[-1]]
 
 
 class Family:

@@ -13,6 +13,7 @@ HEAT_TOLERANCE_K = 0.002
 _CURVES = pd.Index(["oil", "winding", "oil_less_oil_flow"], name="heat_curve")
 # Each curve is the heat of one lag, less this much of the oil flow's.
 _LAG_OF_CURVE, _LESS_OIL_FLOW = [OIL, WINDING, OIL], np.array([0.0, 0.0, 1.0])[:, None, None]
+_ALL = slice(None)
 _LOADING_GRID = np.linspace(0, 3, 601)[None]
 
 
@@ -64,10 +65,11 @@ class HeatTangents:
             intercept[-1] = heat[OIL] - heat[OIL_FLOW] - slope[-1] * at
         return np.where(self._applies, slope, 0.0), np.where(self._applies, intercept, -np.inf)
 
-    def place(self, loading: Floats) -> None:
-        """Put every tangent at this loading, and forget where it was."""
-        slope, self._program.row_lower[self._rows] = self._tangents(loading)
-        self._program.coefficients[self._slopes] = -slope
+    def place(self, loading: Floats, units: Bools | slice = _ALL) -> None:
+        """Put these units' tangents at this loading, and forget where they were."""
+        slope, intercept = self._tangents(loading)
+        self._program.row_lower[self._rows[:, units]] = intercept[:, units]
+        self._program.coefficients[self._slopes[:, units]] = -slope[:, units]
 
     def add(
         self,
@@ -80,6 +82,7 @@ class HeatTangents:
         program = self._program
         slope, intercept = self._tangents(loading)
         moves = np.broadcast_to(where, slope.shape) & self._applies
+        moves &= slope != -program.coefficients[self._slopes]
         if values is not None:
             heat = values[self._heat]
             modelled = heat[_LAG_OF_CURVE] - _LESS_OIL_FLOW * heat[OIL_FLOW]

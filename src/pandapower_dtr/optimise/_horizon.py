@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._types import Floats
 from ..grid._ac import AcReplay
 from ._checkpoint import Checkpoint
 from ._family import Carried, Outcome, Window
+from ._ratings import LifePolicy
 from ._study import Study
 from ._window_model import WindowModel
 
@@ -30,13 +30,12 @@ def windows_of(study: Study) -> list[Window]:
 
 def roll(
     study: Study,
-    life_price: Floats,
+    life: LifePolicy,
     *,
-    keep_budgets: bool = True,
     checkpoint: Checkpoint | None = None,
     progress: str | None = None,
 ) -> Iterator[Outcome]:
-    """Solve the windows in turn; ``life_price`` is (thermal transformer, time)."""
+    """Solve the windows in turn."""
     windows = windows_of(study)
     replay = AcReplay(study.net, study.network) if study.settings.ac else None
     carried: Carried = {}
@@ -55,10 +54,10 @@ def roll(
                 and np.array_equal(window.step_h, windows[number - 1].step_h)
             )
             if model is None or not reusable:
-                resuming, model = model is None, WindowModel(study, window)
+                resuming, model = model is None, WindowModel(study, window, life)
                 if resuming and reusable:
                     model.program.restore(snapshot)
-            outcome = model.solve(window, carried, life_price, keep_budgets, replay)
+            outcome = model.solve(window, carried, replay)
             carried = outcome.carried
             if checkpoint:
                 checkpoint.save_window(number, outcome, model.program.snapshot())

@@ -11,6 +11,7 @@ from .._types import Floats
 from ..grid._tables import as_element, describe
 from ..thermal._state import life_budget
 from ._horizon import roll, windows_of
+from ._ratings import LifePolicy
 from ._study import Study
 
 LifePrice: TypeAlias = float | str | Mapping[Any, float] | None
@@ -59,9 +60,9 @@ def find_life_price(study: Study, progress: str | None) -> Floats:
 
     def trial(number: int) -> tuple[Floats, float]:
         label = progress and f"{progress}, price trial {number}"
-        steps = np.repeat(price, kept, axis=1)
+        life = LifePolicy(np.repeat(price, kept, axis=1), keeps_budgets=False)
         aged, cost = [], 0.0
-        for outcome in roll(study, steps, keep_budgets=False, progress=label):
+        for outcome in roll(study, life, progress=label):
             aged.append(outcome.tables["thermal", "aged_h"].sum(axis=1))
             cost += np.abs(outcome.cost).sum()
         return np.stack(aged, axis=1), cost

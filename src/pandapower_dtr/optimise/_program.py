@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import InputError
-from .._types import Floats, Ints
-from ._solvers import Highs, LinearProblem, Solution, solve_with_linopy
+from .._types import Bools, Floats, Ints
+from ._selection import Selection
+from ._solvers import BASIC, NONBASIC, Highs, LinearProblem, Solution, solve_with_linopy
 from ._terms import labels_of
 
 
@@ -56,6 +57,8 @@ class Program:
         stored = matrices.A
         self._matrix = sparse.csr_array((0, len(self.cost)) if stored is None else stored)
         self._matrix.sum_duplicates()
+        every_column, every_row = np.ones(len(self.cost), bool), np.ones(len(self.row_lower), bool)
+        self._whole = self._seen = Selection(self._matrix, every_column, every_row)
         self._cuts = sparse.csr_array((0, len(self.cost)))
         self._cut_lower: Floats = np.empty(0)
 
@@ -116,40 +119,72 @@ class Program:
         """Forget the cuts that did not bind in the last solution. Call it right after a solve."""
         keep = np.zeros(len(self._cut_lower), dtype=bool)
         if self._highs is not None and len(keep):
-            keep = self._highs.delete_basic_rows(len(self.row_lower), len(keep))
+            keep = self._highs.delete_basic_rows(self._seen.row_count, len(keep))
         self._cuts, self._cut_lower = self._cuts[keep], self._cut_lower[keep]
 
-    def _problem(self) -> LinearProblem:
+    def put_in_force(self, columns: Ints, rows: Ints, in_force: Bools) -> None:
+        """Choose what the solver sees. A column that it does not see is zero and in no cut."""
+        before = self._seen
+        seen_columns, seen_rows = before.columns.copy(), before.rows.copy()
+        seen_columns[columns], seen_rows[rows] = in_force, in_force
+        if (seen_columns != before.columns).any() or (seen_rows != before.rows).any():
+            basis = self._basis()
+            self._seen = Selection(self._matrix, seen_columns, seen_rows)
+            self._set_basis(basis)
+
+    def swap_into_basis(self, columns: Ints, rows: Ints) -> None:
+        """Start the next solve with each column fixed by its row, where neither is so used yet."""
+        basis, slacks = self._basis(), len(self.cost) + rows
+        if len(basis):
+            unused = (basis[slacks] == BASIC) & (basis[columns] != BASIC)
+            basis[columns[unused]], basis[slacks[unused]] = BASIC, NONBASIC
+            self._set_basis(basis)
+
+    def _basis(self) -> Ints:
+        """The status of every column, row and cut; empty if there is no basis."""
+        codes = self._highs.basis_codes() if self._highs else np.empty(0, dtype=np.int8)
+        return self._seen.whole_basis(codes) if len(codes) else codes
+
+    def _set_basis(self, basis: Ints) -> None:
+        if self._highs is not None:
+            codes = self._seen.own_basis(basis) if len(basis) else basis
+            self._highs.set_basis_codes(codes, self._seen.column_count)
+
+    def _problem(self, part: Selection) -> LinearProblem:
+        cuts, columns, rows = self._cuts, part.columns, part.rows
         return LinearProblem(
-            self.cost,
-            self.lower,
-            self.upper,
-            np.concatenate([self._matrix.indptr[:-1], self._cuts.indptr + self._matrix.nnz]),
-            np.concatenate([self._matrix.indices, self._cuts.indices]),
-            np.concatenate([self._matrix.data, self._cuts.data]),
-            np.concatenate([self.row_lower, self._cut_lower]),
-            np.concatenate([self.row_upper, np.full(len(self._cut_lower), np.inf)]),
-            self.integer & (self.lower < self.upper),
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            np.concatenate([part.starts[:-1], cuts.indptr + len(part.entries)]),
+            np.concatenate([part.indices, part.position[cuts.indices]]),
+            np.concatenate([self._matrix.data[part.entries], cuts.data]),
+            np.concatenate([self.row_lower[rows], self._cut_lower]),
+            np.concatenate([self.row_upper[rows], np.full(len(self._cut_lower), np.inf)]),
+            (self.integer & (self.lower < self.upper))[columns],
         )
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""
+        problem = self._problem(self._seen)
         if self._highs is not None:
-            return self._highs.solve(self._problem())
-        return solve_with_linopy(self._problem(), self._solver, self._options)
+            solution = self._highs.solve(problem)
+        else:
+            solution = solve_with_linopy(problem, self._solver, self._options)
+        return solution and self._seen.whole_solution(solution)
 
     def search(
         self, options: Mapping[str, Any], start: Floats | None = None
     ) -> tuple[Floats | None, float]:
         """The best whole solution that HiGHS finds under these options, and its proven bound."""
-        return Highs(options).search(self._problem(), start)
+        return Highs(options).search(self._problem(self._whole), start)
 
     def least_breach(self, column_weights: Floats, row_weights: Floats) -> Breach | None:
         """Explain an infeasible program: the cheapest way out of the bounds that have a weight.
 
         Bounds with weight zero and all cuts stay hard. None means that no such way exists.
         """
-        problem = self._problem()
+        problem = self._problem(self._whole)
         soft_columns = np.flatnonzero(column_weights)
         width, height = len(self.cost), len(problem.row_lower)
         matrix = sparse.vstack([problem.matrix(), sparse.eye_array(width).tocsr()[soft_columns]])
@@ -188,7 +223,7 @@ class Program:
             "cut_columns": self._cuts.indices,
             "cut_starts": self._cuts.indptr,
             "cut_lower": self._cut_lower,
-            "basis": self._highs.basis_codes() if self._highs else np.empty(0, dtype=np.int8),
+            "basis": self._basis(),
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
@@ -197,8 +232,7 @@ class Program:
             (snapshot["cut_values"], snapshot["cut_columns"], snapshot["cut_starts"]),
             shape=(len(self._cut_lower), len(self.cost)),
         )
-        if self._highs is not None:
-            self._highs.set_basis_codes(snapshot["basis"], len(self.cost))
+        self._set_basis(snapshot["basis"])
 
 
 def _positions(labels: Ints) -> Ints:

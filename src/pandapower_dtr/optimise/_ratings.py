@@ -1,6 +1,7 @@
 """Transformers in the network: loading from flows, thermal limits, life budgets and the replay."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import linopy
 import numpy as np
@@ -10,7 +11,9 @@ from .._types import Floats
 from ..grid._logged import thermal_columns
 from ..thermal._response import Response
 from ..thermal._state import life_budget, start_lags
+from ._dormancy import Dormancy
 from ._family import Carried, Family, Outcome, SoftLimit, Window, repeated
+from ._power_flow import PowerFlow
 from ._program import Program
 from ._solvers import Solution
 from ._study import Study
@@ -26,6 +29,15 @@ _ROLLING_LIFE_MARGIN = 0.02
 _LARGE_WINDOW = 3000
 
 
+@dataclass(frozen=True)
+class LifePolicy:
+    """How a run spends insulation life."""
+
+    price: Floats
+    """Per hour of life, shape (thermal transformer, time)."""
+    keeps_budgets: bool = True
+
+
 class DynamicRatings(Family):
     """The thermal constraints of the transformers under DTR and DTR+.
 
@@ -35,8 +47,17 @@ class DynamicRatings(Family):
     its end, and have to keep the limits there too: a transformer that is left hot goes on ageing.
     """
 
-    def __init__(self, study: Study, model: linopy.Model, time: pd.Index, step_h: Floats) -> None:
+    def __init__(
+        self,
+        study: Study,
+        model: linopy.Model,
+        time: pd.Index,
+        step_h: Floats,
+        flows: PowerFlow,
+        life: LifePolicy,
+    ) -> None:
         super().__init__(study, model, time, step_h)
+        self._life = life
         thermal = study.transformers
         self._chosen = chosen = np.flatnonzero(thermal.dynamic)
         self._owners = [thermal.elements[row] for row in chosen]
@@ -50,10 +71,7 @@ class DynamicRatings(Family):
         units = pd.Index([f"{table} {index}" for table, index in self._owners], name="unit")
         steps = pd.RangeIndex(len(self._step_h), name="thermal_step")
         labels = define_thermal_constraints(model, parameters, units, steps, self._step_h)
-        self.loading_labels = labels[:, : self._count]
-        self.current: WindingCurrent
-        self.life_price: Floats
-        self.keep_budgets = True
+        self.current = WindingCurrent(study, model, time, step_h, flows, labels[:, : self._count])
 
     def bind(self, program: Program) -> None:
         super().bind(program)
@@ -65,9 +83,10 @@ class DynamicRatings(Family):
             self._step_h,
         )
         program.upper[self._thermal.loading_columns[:, self._count :]] = 0.0
+        self._dormancy = Dormancy(program, self._thermal, self.current.windings(self._chosen))
         size = self._count * len(self.study.rated_mw)
         large = self._count > 1 and size > _LARGE_WINDOW
-        self._warm_up = WarmUp(program, self._thermal, size) if large else None
+        self._warm_up = WarmUp(program, self._thermal, self._dormancy, size) if large else None
 
     def load(self, window: Window, carried: Carried) -> None:
         study, thermal, chosen = self.study, self.study.transformers, self._chosen
@@ -81,19 +100,30 @@ class DynamicRatings(Family):
         cooling = elapsed[-1] + cooling_from + _COOLING_CREDIT * self._cooling_h[:1]
         elapsed = np.append(elapsed, cooling if len(later) else cooling + np.inf)
         available = np.maximum(budget_h - used_h, 0)[:, None] + thermal.ageing_rate * elapsed
-        available[~(thermal.budgeted & self.keep_budgets)] = np.inf
-        price = self.life_price[chosen, window.first, None]
+        budgeted = thermal.budgeted & self._life.keeps_budgets
+        available[~budgeted] = np.inf
+        price = self._life.price[chosen, window.first, None]
         self._thermal.load(ambient[chosen], start[:, chosen], available[chosen], price)
-        rolling = len(later) and thermal.budgeted.any() and self.keep_budgets
+        rolling = len(later) and budgeted.any()
         self._thermal.set_life_margin(_ROLLING_LIFE_MARGIN if rolling else LIFE_MARGIN)
         guess = np.zeros(self._thermal.loading_columns.shape)
         if (before := carried.get("dynamic_loading")) is not None:
             guess[:, : self._count] = repeated(before, self._count)
         self._thermal.tangents.place(guess)
+        # A hook may bound the flows or read any row. A checkpoint that does not say which are
+        # awake was solved with all rows in force.
+        hooked = study.settings.extra_constraints is not None
+        awake = carried.get("awake", np.full(len(chosen), hooked or bool(carried)))
+        self._dormancy.load(awake, ambient[chosen])
         if self._warm_up:
-            self._warm_up.begin(guess, ambient[chosen])
+            prices = np.zeros((3, *guess.shape))
+            if (before := carried.get("heat_prices")) is not None:
+                prices[..., : self._count] = repeated(before, self._count)
+            self._warm_up.begin(guess, prices, ambient[chosen])
 
     def relax(self) -> bool:
+        if self._dormancy.wake_all():
+            return True
         if self._warm_up and self._warm_up.active:
             self._warm_up.end()
             return True
@@ -104,7 +134,10 @@ class DynamicRatings(Family):
     def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
         loading = self.study.transformer_loading(self.current.modelled_loading(solution.values))
         outcome.carried["dynamic_loading"] = loading[self._chosen]
-        outcome.carried["untied"] = np.array(bool(self._warm_up and self._warm_up.active))
+        outcome.carried["awake"] = self._dormancy.awake
+        if self._warm_up:
+            outcome.carried["untied"] = np.array(self._warm_up.active)
+            outcome.carried["heat_prices"] = self._warm_up.prices(solution)[..., : self._count]
 
     def budget_binds(self, solution: Solution) -> bool:
         return bool((np.abs(solution.duals[self.program.rows("life_sum")]) > 1e-9).any())
@@ -115,9 +148,14 @@ class DynamicRatings(Family):
     def refine_for(self, solution: Solution, branch_loading: Floats) -> bool:
         loading = np.zeros(self._thermal.loading_columns.shape)
         loading[:, : self._count] = self.study.transformer_loading(branch_loading)[self._chosen]
+        dormancy, values = self._dormancy, solution.values
+        woke = dormancy.wake(dormancy.at_cap(values), values, loading)
         if self._warm_up and self._warm_up.active:
-            return self._warm_up.refine(solution.values, loading)
-        return self._thermal.refine(solution.values, loading)
+            wrong = self._warm_up.refine(solution, loading)
+        else:
+            wrong = self._thermal.refine(values, loading)
+        dormancy.wake(self._thermal.corrected, values, loading)
+        return woke or wrong
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         thermal, owners = self._thermal, self._owners

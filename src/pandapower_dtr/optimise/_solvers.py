@@ -16,6 +16,7 @@ from ._terms import add_constraint, expression, matrix_terms
 
 _STATUS = highspy.HighsModelStatus
 _BASIS_CODES = [highspy.HighsBasisStatus(code) for code in range(5)]
+BASIC, NONBASIC = highspy.HighsBasisStatus.kBasic.value, highspy.HighsBasisStatus.kLower.value
 _DEFAULT_OPTIONS = {
     "output_flag": False,
     # Devex: exact edge weights would have to be computed anew for every warm start.

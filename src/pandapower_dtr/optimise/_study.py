@@ -116,8 +116,12 @@ class Study:
         wanted = sum(np.abs(units.wanted_mw).sum(axis=0) for units in self.units.values())
         return float(np.max(wanted) + np.abs(self.network.fixed_demand_mw).sum()) or 1.0
 
+    @cached_property
+    def winding_triples(self) -> Ints:
+        """``windings`` as (thermal transformer, 3); a single branch is repeated."""
+        return np.array([np.resize(each, 3) for each in self.windings], dtype=int).reshape(-1, 3)
+
     def transformer_loading(self, branch_loading: Floats) -> Floats:
         """The loading of each thermal transformer: that of its most loaded winding."""
-        triples = np.array([np.resize(each, 3) for each in self.windings], dtype=int).reshape(-1, 3)
-        loading: Floats = branch_loading[triples].max(axis=1)
+        loading: Floats = branch_loading[self.winding_triples].max(axis=1)
         return loading

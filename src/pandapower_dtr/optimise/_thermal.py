@@ -155,6 +155,8 @@ class ThermalConstraints:
         self._budget_h = np.broadcast_to(np.inf if budget_h is None else budget_h, shape)
         self._priced = np.broadcast_to(life_price, shape)[:, 0] > 0
         self._passes = 0
+        self.corrected: Bools = np.zeros(shape[0], dtype=bool)
+        """The units for which the last ``refine`` tightened the program."""
         lagged, self._direct = self.parameters.split_ambient(self._ambient)
         program.fix(self._lagged_ambient, lagged)
         program.fix(self._direct_ambient, self._direct)
@@ -191,7 +193,7 @@ class ThermalConstraints:
         oil_too_hot = self._over(exact.top_oil_peak_c, oil_start, self.top_oil_limit)
         ages_wrongly = self._ages_wrongly(exact, peak, modelled)
         overheats = too_hot.any(axis=1) | oil_too_hot.any(axis=1)
-        wrong = overheats | ages_wrongly
+        self.corrected = wrong = overheats | ages_wrongly
         stale = self._cap_oil_flow(exact, modelled, wrong)
         if not wrong.any():
             return stale

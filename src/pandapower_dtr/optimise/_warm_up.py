@@ -3,67 +3,91 @@
 import numpy as np
 
 from .._types import Floats
-from ..thermal._parameters import OIL
+from ..thermal._lag import run_lag_backwards
+from ..thermal._parameters import OIL, OIL_FLOW
 from ..thermal._response import hot_spot_of
+from ._dormancy import Dormancy
 from ._program import Program
+from ._solvers import Solution
 from ._thermal import ThermalConstraints
 
-_MOST_PASSES, _MOST_UNTIED_PASSES = 6, 30
-# Hot transformers times branches times steps. Beyond it the tied passes take many minutes.
+_MOST_PASSES, _MOST_UNTIED_PASSES = 9, 30
+# Hot transformers times branches times steps. Beyond it the tied passes take several times as long
+# as all the others.
 _MOST_TIED_WORK = 1e6
 UNTIED_NOTE = (
-    "So many transformers of this large net run hot that some windows were solved without cooling "
-    "any ahead of dearer steps. Every limit is kept, but the cost may be above the optimum."
+    "So many transformers of this large net run hot that in some windows the worth of cooling them "
+    "ahead of dearer steps was estimated. Every limit is kept, but the cost may be slightly above "
+    "the optimum."
 )
 _CLOSE_K, _FAR_TOO_HOT_K = 0.1, 3.0
 # A trace of cost keeps the heat of cool steps on its curve, where the tied program needs it.
 _HEAT_COST = 1e-4 * np.array([1.0, 1.0, -0.1])[:, None, None]
-_LOADINGS = np.linspace(0, 3, 301)
 
 
 class WarmUp:
-    """Solves the first passes with each step's starting temperatures taken from the last replay.
+    """Solves the first passes with the steps of the window untied from each other.
 
-    Heat ties the steps together, which makes every simplex pivot touch the whole window. With the
-    ties cut, pivots stay inside one step. They are restored once the passes have settled, and few
-    of the dear pivots remain. Where even those would take too long, the ties stay cut, and the
-    passes go on until the replay keeps the limits.
+    Heat ties the steps together, which makes every simplex pivot touch the whole window. Untied,
+    a step starts from the temperatures of the last replay, and pays for those that it leaves at
+    the price that later steps put on them in the last solution. Pivots then stay inside one step.
+    The ties are restored once the passes have settled, and few of the dear pivots remain. Where
+    even those would take too long, the passes go on untied until the replay keeps the limits.
     """
 
-    def __init__(self, program: Program, thermal: ThermalConstraints, size: int) -> None:
-        self._program, self._thermal, self._size = program, thermal, size
-        self._rows = program.rows("lag_step")[..., 1:]
+    def __init__(
+        self, program: Program, thermal: ThermalConstraints, dormancy: Dormancy, size: int
+    ) -> None:
+        self._program, self._thermal, self._dormancy = program, thermal, dormancy
+        self._size = size
+        self._rows = program.rows("lag_step")
         self._levels = program.columns("lag_level")
+        self._decay = np.exp(-thermal.step_h / thermal.parameters.tau_h)
         # Ties that have decayed to nothing are not in the matrix.
-        decay = np.exp(-thermal.step_h[1:] / thermal.parameters.tau_h)
-        self._tied, self._decay = decay > 0, decay
-        self._ties = program.entries(self._rows[self._tied], self._levels[..., :-1][self._tied])
+        self._tied = self._decay[..., 1:] > 0
+        self._ties = program.entries(
+            self._rows[..., 1:][self._tied], self._levels[..., :-1][self._tied]
+        )
         self._heat = program.columns("heat")
         self.active = False
 
-    def begin(self, guess: Floats, ambient: Floats) -> None:
-        """Cut the ties, with temperatures from a guess of the loading; zeros for no guess."""
+    def begin(self, guess: Floats, prices: Floats, ambient: Floats) -> None:
+        """Cut the ties, with guesses of the loading and of ``prices``; zeros for no guess."""
         thermal = self._thermal
-        oil, hot_spot = thermal.parameters.steady(_LOADINGS[None], ambient.mean(axis=1)[:, None])
-        fits = (oil <= thermal.top_oil_limit) & (hot_spot <= thermal.hot_spot_limit)
-        self._steady_rating = _LOADINGS[np.maximum(fits.sum(axis=1) - 1, 0), None]
         self._direct = thermal.parameters.split_ambient(ambient)[1]
         self.active, self._settled, self._passes = True, False, 0
         self._program.coefficients[self._ties] = 0.0
         self._program.cost[self._heat] = _HEAT_COST
+        self._program.cost[self._levels] = prices
         if not guess.any():
-            guess = np.minimum(self._steady_rating, self._program.upper[thermal.loading_columns])
+            highest = self._program.upper[thermal.loading_columns]
+            guess = np.minimum(self._dormancy.steady_rating, highest)
             thermal.tangents.place(guess)
         self._start_from(guess)
 
     def end(self) -> None:
         self.active = False
-        self._program.coefficients[self._ties] = -self._decay[self._tied]
+        self._program.coefficients[self._ties] = -self._decay[..., 1:][self._tied]
         self._program.equate(self._rows, 0.0)
-        self._program.cost[self._heat] = 0.0
+        self._program.cost[self._heat] = self._program.cost[self._levels] = 0.0
+
+    def prices(self, solution: Solution) -> Floats:
+        """What a kelvin more in each lag at the end of a step costs the steps after it."""
+        worth = solution.duals[self._rows]
+        if self.active:
+            worth = run_lag_backwards(self._decay, worth - self._program.cost[self._levels])
+        prices = np.zeros_like(worth)
+        prices[..., :-1] = (self._decay * worth)[..., 1:]
+        # A reward for the cooling term, beyond the price of the oil heat that must come with it,
+        # would pay for heat without bound.
+        merged = np.isfinite(self._thermal.tangents.slow_convex_from)
+        prices[:OIL_FLOW] = np.maximum(prices[:OIL_FLOW], 0)
+        prices[OIL_FLOW] = np.clip(prices[OIL_FLOW], -prices[OIL] * merged, 0)
+        return prices
 
     def _start_from(self, loading: Floats) -> None:
-        self._program.equate(self._rows, self._decay * self._thermal.replay(loading).lags[..., :-1])
+        lags = self._thermal.replay(loading).lags
+        self._program.equate(self._rows[..., 1:], self._decay[..., 1:] * lags[..., :-1])
 
     def _excess_k(self, lags: Floats) -> Floats:
         thermal = self._thermal
@@ -74,35 +98,36 @@ class WarmUp:
         excess: Floats = np.maximum(hot_spot, oil) + self._direct
         return excess
 
-    def refine(self, values: Floats, loading: Floats) -> bool:
+    def refine(self, solution: Solution, loading: Floats) -> bool:
         """Prepare the next pass, with or without ties; say whether one is needed."""
+        thermal, values = self._thermal, solution.values
         self._passes += 1
         if self._settled:
-            wrong = self._thermal.refine(values, loading)
+            wrong = thermal.refine(values, loading)
             if wrong and self._passes > _MOST_UNTIED_PASSES:
                 self.end()
             elif wrong:
                 self._start_from(loading)
             return wrong
         modelled = self._excess_k(values[self._levels])
-        exact = self._excess_k(self._thermal.replay(loading).lags)
+        exact = self._excess_k(thermal.replay(loading).lags)
         near = np.maximum(modelled, exact) > -_CLOSE_K
-        if not near.any():
+        hot = near.any(axis=1)
+        if not hot.any():
             self.end()
-            return True
-        tempered = np.where(
-            exact > _FAR_TOO_HOT_K, np.minimum(loading, self._steady_rating), loading
-        )
-        self._thermal.tangents.add(
-            tempered, near.max(axis=1, keepdims=True) & (tempered != loading)
-        )
-        self._thermal.tangents.add(
-            loading, near.max(axis=1, keepdims=True) & (tempered == loading), values
-        )
+            return bool(self._dormancy.awake.any()) or thermal.refine(values, loading)
+        self._dormancy.wake(hot, values, loading)
+        steady = np.minimum(loading, self._dormancy.steady_rating)
+        tempered = np.where(exact > _FAR_TOO_HOT_K, steady, loading)
+        thermal.tangents.add(tempered, hot[:, None] & (tempered != loading))
+        thermal.tangents.add(loading, hot[:, None] & (tempered == loading), values)
         if self._passes >= _MOST_PASSES or np.abs(modelled[near] - exact[near]).max() < _CLOSE_K:
-            self._settled = near.any(axis=1).sum() * self._size > _MOST_TIED_WORK
+            self._settled = hot.sum() * self._size > _MOST_TIED_WORK
             if not self._settled:
                 self.end()
                 return True
         self._start_from(tempered)
+        # Prices jump between neighbouring tangents; from the third pass on they are averaged.
+        new, old = self.prices(solution), self._program.cost[self._levels]
+        self._program.cost[self._levels] = (new + old) / 2 if self._passes > 2 else new
         return True

@@ -1,6 +1,7 @@
 """The current in transformer windings, as the optimiser sees it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import linopy
 import numpy as np
@@ -17,6 +18,21 @@ from ._terms import add_constraint, add_variable, labels_of, matrix_terms
 
 _DIRECTIONS = np.array([1.0, -1.0])[:, None, None]
 _SMALLEST_REACTIVE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Windings:
+    """Positions for some transformers, shaped (winding, transformer, time).
+
+    A transformer with a single branch repeats it three times.
+    """
+
+    flows: Ints
+    rows: Ints
+    """K ≥ ±f / rating, with the sign as a further first axis."""
+    rated_mw: Floats
+    hold_limit: bool
+    """Whether the loading limit rests on these rows, and not on the flows' bounds."""
 
 
 class WindingCurrent(Family):
@@ -92,6 +108,14 @@ class WindingCurrent(Family):
                 program.columns_of(self._load_labels)[self._feeding],
             )
         self._flow_entries = program.entries(self._rows, self._flow)
+
+    def windings(self, transformers: Ints) -> Windings:
+        branches = self.study.winding_triples[transformers].T
+        own = np.searchsorted(self._branches, branches)
+        rated_mw = self.study.rated_mw[branches, None]
+        return Windings(
+            self._flows.flow_columns[branches], self._rows[0][:, own], rated_mw, self._ac
+        )
 
     def load(self, window: Window, carried: Carried) -> None:
         study, program = self.study, self.program

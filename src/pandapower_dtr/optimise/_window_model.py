@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, SolverError
-from .._types import Floats
 from ..grid._ac import AcFlows, AcReplay
 from ..grid._tables import describe
 from ._demand_response import demand_response_families
@@ -17,7 +16,7 @@ from ._losses import Losses
 from ._power_flow import PowerFlow
 from ._program import Program
 from ._quadratic_cost import QuadraticCost
-from ._ratings import DynamicRatings, replay_transformers
+from ._ratings import DynamicRatings, LifePolicy, replay_transformers
 from ._schedule import schedule_of
 from ._solvers import Solution
 from ._storage import StateOfCharge
@@ -36,7 +35,7 @@ _AC_LOADING_TOLERANCE_PU = 5e-4
 class WindowModel:
     """Serves every window with the step lengths of the one that it is built for."""
 
-    def __init__(self, study: Study, window: Window) -> None:
+    def __init__(self, study: Study, window: Window, life: LifePolicy) -> None:
         self._study, self.step_h = study, window.step_h
         model, hook = linopy.Model(), study.settings.extra_constraints
         time = window.times.rename("time") if hook else pd.RangeIndex(len(self.step_h), name="time")
@@ -58,13 +57,14 @@ class WindowModel:
         families.append(self._flows)
         if study.settings.losses:
             families.append(Losses(*common, self._flows))
-        self._ratings = DynamicRatings(*common) if study.transformers.dynamic.any() else None
-        loading = self._ratings.loading_labels if self._ratings else np.empty((0, len(time)), int)
-        self._current = WindingCurrent(*common, self._flows, loading)
-        families.append(self._current)
-        if self._ratings:
-            self._ratings.current = self._current
-            families.append(self._ratings)
+        self._ratings: DynamicRatings | None = None
+        if study.transformers.dynamic.any():
+            self._ratings = DynamicRatings(*common, self._flows, life)
+            self._current = self._ratings.current
+            families += [self._current, self._ratings]
+        else:
+            self._current = WindingCurrent(*common, self._flows, np.empty((0, len(time)), int))
+            families.append(self._current)
         if hook:
             hook(model, window)
         self.program = Program(model, study.settings.solver, study.settings.solver_options)
@@ -75,16 +75,7 @@ class WindowModel:
         for family in families:
             family.bind(self.program)
 
-    def solve(
-        self,
-        window: Window,
-        carried: Carried,
-        life_price: Floats,
-        keep_budgets: bool,
-        replay: AcReplay | None,
-    ) -> Outcome:
-        if self._ratings:
-            self._ratings.life_price, self._ratings.keep_budgets = life_price, keep_budgets
+    def solve(self, window: Window, carried: Carried, replay: AcReplay | None) -> Outcome:
         self._load(window, carried)
         solution = self._converge(window)
         if solution is None:
