@@ -165,7 +165,8 @@ def _identity(scenario: Scenario) -> object:
         if not (name.startswith(("res_", "_")) or (isinstance(part, pd.DataFrame) and part.empty))
     }
     hook = scenario.options.get("extra_constraints")
-    # A function's code does not show the values that it has captured; its pickle does.
+    # content_hash sees the hook's code, which the pickle of an importable function lacks. The
+    # pickle adds the lists, mappings and objects that it has captured.
     return [replace(scenario, net=net), None if hook is None else cloudpickle.dumps(hook)]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from .._errors import InfeasibleError, InputError, SolverError, check_number
+from .._series import moment_on
 from ..grid._tables import Net
 from ..io._elements import match_elements
 from ..io._export import totals_table
@@ -162,16 +163,11 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
 
 def _period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
     """The rows that --start and --days choose, and when the last ends if others follow it."""
-    held = f"the rows run from {index[0]} to {index[-1]}"
-    try:
-        start = pd.Timestamp(
-            datetime.fromisoformat(given["start"]) if "start" in given else index[0]
-        )
-        start = start if start.tz else start.tz_localize(index.tz)
-        inside = index[0] <= start <= index[-1]
-    except Exception as error:  # time zone libraries have their own exception classes
-        raise InputError(f"--start {given['start']} is no time like 2025-07-01; {held}") from error
-    if not inside:
+    start = index[0]
+    if "start" in given:
+        start = moment_on(index, _iso_time("--start", given["start"]), "--start")
+    if not index[0] <= start <= index[-1]:
+        held = f"the rows run from {index[0]} to {index[-1]}"
         raise InputError(f"--start {given['start']} is outside the data: {held}")
     rows = index[index >= start]
     if "days" not in given:
@@ -196,9 +192,13 @@ def _outage(text: str) -> "dtr.Outage":
     table, *rest = (part.strip() for part in text.split(","))
     if not 1 <= len(rest) <= 3 or not rest[0].isdecimal():
         raise InputError(f"--outage takes TABLE,INDEX[,START[,END]], not {text!r}")
-    for time in filter(None, rest[1:]):
-        try:
-            datetime.fromisoformat(time)
-        except ValueError:
-            raise InputError(f"--outage: write {time} like 2025-07-01 18:00") from None
-    return dtr.Outage(table, int(rest[0]), *(time or None for time in rest[1:]))
+    times = [_iso_time("--outage", time) if time else None for time in rest[1:]]
+    return dtr.Outage(table, int(rest[0]), *times)
+
+
+def _iso_time(flag: str, text: str) -> str:
+    """pandas would guess at 01/02/2025, so only ISO 8601 passes."""
+    try:
+        return str(datetime.fromisoformat(text))
+    except ValueError:
+        raise InputError(f"{flag}: write {text} like 2025-07-01 or 2025-07-01 18:00") from None

@@ -19,6 +19,7 @@ from ._tables import Element, Net, describe, indices_in, require_net, set_column
 
 FORMAT_VERSION = 1
 TRANSFORMER_TABLES = ("trafo", "trafo3w")
+RATING_COLUMN = {"trafo": "sn_mva", "trafo3w": "sn_hv_mva"}
 _FORMAT, _START_LOADING = "dtr_format", "dtr_start_loading_pu"
 _SPEC, _LIMIT, _PLUS_LIMIT, _STATE = "dtr_", "dtr_limit_", "dtr_plus_limit_", "dtr_state_"
 
@@ -80,8 +81,8 @@ def add_thermal_model(
         row = net[table].loc[index]
         own_limits = limits
         if own_limits is None:
-            own_limits = Limits.iec(size=row["sn_mva" if table == "trafo" else "sn_hv_mva"])
-        key = (resolve_spec(spec, row, (table, index)), require_limits(own_limits))
+            own_limits = Limits.iec(size=row[RATING_COLUMN[table]])
+        key = (_resolve_spec(spec, row, (table, index)), require_limits(own_limits))
         alike.setdefault(key, []).append(index)
     for (own_spec, own_limits), indices in alike.items():
         values = {
@@ -131,18 +132,27 @@ def thermal_models(net: Net) -> dict[Element, ThermalModel]:
     return models
 
 
-def resolve_spec(spec: ThermalSpec | str | None, row: pd.Series, element: Element) -> ThermalSpec:
+def require_thermal_models(net: Net) -> dict[Element, ThermalModel]:
+    if not (models := thermal_models(net)):
+        raise InputError("no transformer of the net has a thermal model; call add_thermal_model")
+    return models
+
+
+def preset_for_cooling(cooling: object, size_mva: float) -> str | None:
+    """The preset for a cooling class such as ODAF, or None if there is none."""
+    name = next((name for name in PRESETS if str(cooling).upper().startswith(name.upper())), None)
+    return "distribution" if name == "ONAN" and size_mva <= 2.5 else name
+
+
+def _resolve_spec(spec: ThermalSpec | str | None, row: pd.Series, element: Element) -> ThermalSpec:
     if spec is None:
-        cooling = str(row.get("cooling_type")).upper()
-        spec = next((name for name in PRESETS if cooling.startswith(name.upper())), None)
+        spec = preset_for_cooling(row.get("cooling_type"), row.get("sn_mva", np.inf))
         if spec is None:
             raise InputError(
                 f"{describe(element)} has no cooling_type that names a preset; give a spec",
                 element=element,
                 column="cooling_type",
             )
-        if spec == "ONAN" and row.get("sn_mva", np.inf) <= 2.5:
-            spec = "distribution"
     if isinstance(spec, str):
         return ThermalSpec.preset(spec)
     return require_spec(spec, "add_thermal_model")

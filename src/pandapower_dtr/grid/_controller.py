@@ -13,7 +13,7 @@ from ..thermal._parameters import Parameters
 from ..thermal._response import Response
 from ..thermal._state import start_lags
 from ._ambient import ambient_of
-from ._columns import thermal_models
+from ._columns import require_thermal_models
 from ._logged import NetTemperatures, by_transformer_table, simulate_net
 from ._tables import Net, describe
 
@@ -65,9 +65,9 @@ class ThermalController(Controller):  # type: ignore[misc]
         if isinstance(self.ambient, dict):
             columns = {(k.split()[0], int(k.split()[1])): v for k, v in self.ambient.items()}
             return pd.DataFrame(columns, index), index
-        return pd.Series(self.ambient, index) if isinstance(
-            self.ambient, list
-        ) else self.ambient, index
+        if isinstance(self.ambient, list):
+            return pd.Series(self.ambient, index), index
+        return self.ambient, index
 
     def time_step(self, net: Net, time: Any) -> None:
         run: _Run | None = getattr(self, "_run", None)
@@ -109,16 +109,10 @@ class _Run:
     """The state of one pass through the time steps."""
 
     def __init__(self, net: Net, ambient: Any, index: pd.DatetimeIndex, step: int) -> None:
-        models = thermal_models(net)
-        if not models:
-            raise InputError(
-                "no transformer of the net has a thermal model; call add_thermal_model"
-            )
+        models = require_thermal_models(net)
         self.elements, self.index, self.step = list(models), index, step
-        self.step_h, self.ambient = (
-            step_hours(index),
-            ambient_of(net, self.elements, ambient, index),
-        )
+        self.step_h = step_hours(index)
+        self.ambient = ambient_of(net, self.elements, ambient, index)
         self.loadings: list[Floats] = []
         self.in_step = False
         air = self.ambient[:, step:]

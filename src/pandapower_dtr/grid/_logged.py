@@ -13,7 +13,7 @@ from ..thermal._parameters import OIL_FLOW, WINDING, Parameters
 from ..thermal._response import Response
 from ..thermal._state import ThermalState, start_lags, states_after
 from ._ambient import ambient_of
-from ._columns import TRANSFORMER_TABLES, thermal_models
+from ._columns import TRANSFORMER_TABLES, require_thermal_models
 from ._tables import Element, Net, describe, require_net
 
 
@@ -48,9 +48,7 @@ def simulate_net(
         end: When the last row ends; by default it lasts as long as the row before.
     """
     require_net(net)
-    models = thermal_models(net)
-    if not models:
-        raise InputError("no transformer of the net has a thermal model; call add_thermal_model")
+    models = require_thermal_models(net)
     logs = pd.concat({describe(e): _log_of(loading_percent, e, times) for e in models}, axis=1)
     index = time_index(logs, "loading_percent (or times)")
     loading = loading_values(logs / 100)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, check_choice, check_number
-from ..grid._columns import TRANSFORMER_TABLES, add_thermal_model, thermal_models
+from ..grid._columns import RATING_COLUMN, TRANSFORMER_TABLES, add_thermal_model, thermal_models
 from ..grid._tables import Net
 from ..thermal._limits import Limits
 from ..thermal._spec import ThermalSpec
@@ -134,7 +134,7 @@ def _add_rows(
         alike: dict[tuple[Any, ...], list[int]] = {}
         for position, index in zip(positions, indices, strict=True):
             element = net[table].loc[index]
-            rated_kva = 1000 * float(element["sn_mva" if table == "trafo" else "sn_hv_mva"])
+            rated_kva = 1000 * float(element[RATING_COLUMN[table]])
             known: dict[str, Any] = {"rated_kva": rated_kva}
             if spec is None and (cooling := label(element.get("cooling_type"))):
                 known["cooling"] = cooling

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, StudyWarning, check_number
-from ..grid._columns import resolve_spec
+from ..grid._columns import preset_for_cooling
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec, require_spec
 from ._formats import read_table
@@ -158,15 +158,15 @@ class TransformerTable:
     def transformer(
         self,
         position: int,
-        spec: ThermalSpec | None = None,
-        limits: Limits | None = None,
-        known: dict[str, Any] | None = None,
+        spec: ThermalSpec | None,
+        limits: Limits | None,
+        known: dict[str, Any],
     ) -> Transformer:
         """A row's transformer. ``spec``, ``limits`` and ``known`` fill what the row leaves open."""
         row = self.rows[position]
         if row in self._faults:
             raise self._faults[row]
-        values = (known or {}) | self.filled(position)
+        values = known | self.filled(position)
         try:
             plate = Nameplate(**{name: values.get(name) for name in _PLATE_FIELDS})
             for name in ("age_h", "used_life_h"):
@@ -191,18 +191,15 @@ def _spec(values: dict[str, Any], default: ThermalSpec | None) -> ThermalSpec:
     if "preset" in values:
         return ThermalSpec.preset(key(values["preset"]), **changes)
     if "cooling" in values:
-        size_mva = values.get("rated_kva", math.inf) / 1000
-        row = pd.Series({"cooling_type": values["cooling"], "sn_mva": size_mva})
-        try:
-            base = resolve_spec(None, row, ("trafo", 0))
-        except InputError:
+        preset = preset_for_cooling(values["cooling"], values.get("rated_kva", math.inf) / 1000)
+        if preset is None:
             raise InputError(
                 f"cooling {values['cooling']!r} is none of ONAN, ONAF, OF.. and OD..",
                 column="cooling",
-            ) from None
-        return base.replace(**changes)
+            )
+        return ThermalSpec.preset(preset).replace(**changes)
     if default is not None:
-        return require_spec(default, "a table of transformers").replace(**changes)
+        return default.replace(**changes)
     if lacking := [name for name in _REQUIRED if name not in changes]:
         raise InputError(
             f"no thermal model; fill a column preset or cooling, give {option('preset')}, "

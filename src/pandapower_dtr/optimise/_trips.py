@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, SolverError, check_number
+from .._errors import SolverError, check_number
 from .._types import Bools, Floats, Ints
 from ..grid._ac import SCHEDULE_COLUMNS, AcReplay
-from ..grid._columns import TRANSFORMER_TABLES, thermal_models
+from ..grid._columns import RATING_COLUMN, TRANSFORMER_TABLES, require_thermal_models
 from ..grid._network import read_network
 from ..grid._outages import BRANCH_TABLES
 from ..grid._tables import Element, flags
@@ -62,11 +62,7 @@ class _Screening:
     def __init__(self, result: DispatchResult, duration_h: float, limits: Limits | None) -> None:
         self._result, self._duration_h, self._limits = result, duration_h, limits
         self._network = network = read_network(result.net)
-        self._models = thermal_models(result.net)
-        if not self._models:
-            raise InputError(
-                "no transformer of the net has a thermal model; call add_thermal_model"
-            )
+        self._models = require_thermal_models(result.net)
         live = network.in_service & np.isin(network.table, TRANSFORMER_TABLES)
         owners = zip(network.table[live], network.element[live].tolist(), strict=True)
         self.transformers: list[Element] = list(dict.fromkeys(owners))
@@ -172,7 +168,7 @@ class _Screening:
         if np.isnan(loading[start]):
             return np.nan, np.nan, np.nan, 0.0, "no AC solution", True
         table, index = survivor
-        size = self._result.net[table].at[index, "sn_mva" if table == "trafo" else "sn_hv_mva"]
+        size = self._result.net[table].at[index, RATING_COLUMN[table]]
         limits = self._limits or Limits.iec("long_time_emergency", size)
         response = self._follow(survivor, loading, np.array([start]), self._fine_count)
         minutes, cause = np.inf, None
