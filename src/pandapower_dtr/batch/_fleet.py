@@ -29,13 +29,13 @@ from ..planning._ceilings import require_bounded
 from ..thermal._ageing import loss_of_life_percent
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec
-from ._loads import Loads, Readings, Request, WideLoads, first_block_and_rest
-from ._long_loads import LongLoads
-from ._long_loads import id_column as find_id_column
+from ._loads import Loads, Readings, Request, first_block_and_rest
+from ._long_loads import LongLoads, find_id_column
 from ._screening import Chunk, History, screen_chunk
 from ._spool import Spool
 from ._tasks import Rows, Runner
 from ._weather import Stations
+from ._wide_loads import WideLoads
 
 # Each ranking, its column, and whether the worst is the lowest.
 _RANKINGS = {
@@ -124,14 +124,14 @@ def screen_fleet(
     if not isinstance(chunk_size, int) or chunk_size < 1:
         raise InputError(f"chunk_size must be a whole number from 1, not {chunk_size!r}")
     runner = Runner(
-        screen_chunk, lambda chunk: chunk, executor, workers, checkpoint, progress, 10.0
+        screen_chunk, lambda chunk: chunk, executor, workers, checkpoint, progress, short_run_s=10.0
     )
     settings = Options.of(options)
     table = TransformerTable(
         transformers, Options(decimal=settings.decimal, encoding=settings.encoding)
     )
     fleet = _Fleet(table, check_unit("ambient_unit", ambient_unit, TEMPERATURE_UNITS), reserve)
-    Nameplate(power_factor=power_factor)
+    Nameplate(power_factor=power_factor)  # a wrong one is the call's fault, and not a row's
     fleet.check_rows(
         default_spec(preset), None if limits is None else require_limits(limits), power_factor
     )

@@ -14,7 +14,7 @@ from ..io._names import key, label, label_key
 from ..io._numbers import not_a_number, parse_numbers
 from ..io._quantities import load_candidates, load_unit, only_column
 from ..io._source import WHOLE_FILE
-from ..io._table import Table
+from ..io._table import WIDE_FROM_COLUMNS, Table
 from ..io._timeline import Timeline
 from ..io._times import clock_readings, time_columns, without_footer
 from ..io._transformers import IDENTIFIERS
@@ -24,11 +24,12 @@ from ._spool import Spool
 _ID_KEYS = [key(name) for name in (*IDENTIFIERS, "name")]
 
 
-def id_column(first: Table, request: Request) -> int | None:
+def find_id_column(first: Table, request: Request) -> int | None:
     """The column of transformers' names; None for wide data."""
     if request.id_column is not None:
         return first.column(request.id_column, "id_column")
-    if sum(label_key(name) in request.names for name in first.header) or len(first.header) > 30:
+    named = any(label_key(name) in request.names for name in first.header)
+    if named or len(first.header) > WIDE_FROM_COLUMNS:
         return None
     keys = [key(name) for name in first.header]
     found = [keys.index(name) for name in _ID_KEYS if name in keys]

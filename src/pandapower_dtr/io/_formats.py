@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from .._errors import InputError
 from ._header import Row, find_header, is_blank
 from ._layout import BLOCK_CELLS, SAMPLE_ROWS, Known, Layout, find_layout
 from ._names import key
 from ._options import FilePath, Options, option
+from ._parquet import parquet_blocks
 from ._plain_text import as_numbers, as_text, split_plain
 from ._source import (
     MAX_LINE_CHARACTERS,
@@ -49,52 +48,17 @@ def table_blocks(
 ) -> Generator[Table, None, None]:
     """A file in blocks of rows, of which there is at least one."""
     file = existing_file(path)
-    reader = {"parquet": _parquet_blocks, "excel": _excel_blocks, "text": _text_blocks}
+    if (kind := file_kind(file, limits)) == "parquet":
+        blocks = parquet_blocks(file, limits)
+    else:
+        blocks = (_excel_blocks if kind == "excel" else _text_blocks)(file, options, limits, known)
     empty = True
-    for block in reader[file_kind(file, limits)](file, options, limits, known):
+    for block in blocks:
         if len(block.cells):
             empty = False
             yield block
     if empty:
         raise InputError(f"{file.name} has no rows of data")
-
-
-def open_parquet(file: Path, limits: SizeLimits) -> Any:
-    """A Parquet file within the limits, whose text stays in dictionaries and so cannot swell."""
-    try:
-        plain = pq.ParquetFile(file)
-        about, schema = plain.metadata, plain.schema_arrow
-        plain.close()
-        refuse_over(file, about.num_rows, limits.rows, "rows")
-        refuse_over(file, about.num_columns, limits.columns, "columns")
-        refuse_over(file, about.num_rows * about.num_columns, limits.cells, "cells")
-        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        refuse_over(file, size, limits.bytes, "bytes unpacked")
-        for field in schema:
-            if pa.types.is_nested(getattr(field.type, "storage_type", field.type)):
-                raise InputError(f"{file.name}: column {field.name!r} holds lists or records")
-        text = [c.name for c in about.schema if c.physical_type == "BYTE_ARRAY"]
-        return pq.ParquetFile(file, metadata=about, read_dictionary=text, pre_buffer=False)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot read {file.name} as Parquet: {error}") from error
-
-
-def parquet_table(name: str, data: Any, first_row: int = 1) -> Table:
-    cells = data.replace_schema_metadata().to_pandas(use_threads=False)
-    header = [re.sub(r"^__index_level_\d+__$", "", label).strip() for label in data.schema.names]
-    cells.columns, cells.index = range(len(header)), range(first_row, first_row + len(cells))
-    return Table(name, header, cells)
-
-
-def _parquet_blocks(file: Path, _: Options, limits: SizeLimits, __: Known) -> Iterator[Table]:
-    with open_parquet(file, limits) as source:
-        row = 1
-        try:
-            for batch in source.iter_batches(batch_size=BLOCK_CELLS):
-                yield parquet_table(file.name, batch, row)
-                row += len(batch)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"cannot read {file.name} as Parquet: {error}") from error
 
 
 def _excel_blocks(

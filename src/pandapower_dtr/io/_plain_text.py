@@ -9,9 +9,7 @@ import pyarrow.compute as pc
 
 from ._header import is_number
 from ._names import TIME, mentions
-
-# Below this, a column of numbers may well be names such as 007.
-_WIDE_FROM_COLUMNS = 30
+from ._table import WIDE_FROM_COLUMNS, edge_columns
 
 
 def split_plain(text: str, delimiter: str, first_name: str, width: int) -> pa.Array | None:
@@ -38,10 +36,10 @@ def as_numbers(
 ) -> pd.DataFrame | None:
     """A wide table's cells as floats, but for its times; None unless all are plain numbers."""
     width = len(header)
-    if width <= _WIDE_FROM_COLUMNS:
+    if width <= WIDE_FROM_COLUMNS:  # a column of numbers may then be names such as 007
         return None
     first_row = cells[:width].to_pylist()
-    near_edge = [*range(_WIDE_FROM_COLUMNS), *range(width - 3, width)]
+    near_edge = edge_columns(width)
     textual = np.array([bool(cell) and not is_number(cell) for cell in first_row])
     textual[near_edge] |= [mentions(header[column], TIME) for column in near_edge]
     in_text = np.tile(textual, len(cells) // width)

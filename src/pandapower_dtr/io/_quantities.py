@@ -17,6 +17,7 @@ from ._timeline import Timeline
 
 _SPELLED = "pu, percent, kVA, MVA, kW, MW, A or kWh"
 _HOTTEST_MEASURED_C = 250.0
+AMBIENT_ELSEWHERE = f", or give a temperature or a weather file as {option('ambient')}"
 
 
 def check_unit(keyword: str, unit: str | None, units: tuple[str, ...]) -> str | None:

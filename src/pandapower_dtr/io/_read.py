@@ -14,8 +14,9 @@ from .._types import Floats
 from ._formats import read_table
 from ._names import HOT_SPOT, LOAD_UNITS, OIL, TEMPERATURE_UNITS, words
 from ._numbers import parse_numbers
-from ._options import FilePath, Options, for_second_file, option
+from ._options import FilePath, Options, for_second_file
 from ._quantities import (
+    AMBIENT_ELSEWHERE,
     Nameplate,
     ambient_candidates,
     check_unit,
@@ -108,8 +109,7 @@ def ambient_series(line: Timeline, name: str | None, unit: str | None, keyword: 
         if not found and len(line.data_columns) == 1:
             lone = table.header[line.data_columns[0]]
             found = line.data_columns if words(lone) in (("value",), ("t",), ("0",)) else []
-        elsewhere = f", or give a temperature or a weather file as {option('ambient')}"
-        hint = "" if keyword == "column" else elsewhere
+        hint = "" if keyword == "column" else AMBIENT_ELSEWHERE
         column = only_column(table, found, "ambient temperature", keyword, hint)
     else:
         column = table.column(name, keyword)

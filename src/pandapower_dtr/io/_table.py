@@ -11,6 +11,14 @@ from .._errors import InputError
 from ._names import key, stem
 from ._options import option
 
+WIDE_FROM_COLUMNS = 30
+"""A table with more columns than this has one per element."""
+
+
+def edge_columns(width: int) -> list[int]:
+    """Where times, names and weather stand: first, or last where pandas wrote its index."""
+    return [c for c in range(width) if c < WIDE_FROM_COLUMNS or c >= width - 3]
+
 
 @dataclass(frozen=True)
 class Table:

@@ -15,7 +15,7 @@ from ._header import is_date, is_number
 from ._names import ELAPSED_S, TIME, key, mentions, unit_in, words
 from ._numbers import column_numbers
 from ._options import Options, option
-from ._table import Table
+from ._table import Table, edge_columns
 
 ELAPSED_FROM = pd.Timestamp("2000-01-01")
 _CLOCK_CELL = re.compile(r"\s*\d{1,2}([:h]\d\d|\s*[ap]m).*", re.I)
@@ -54,8 +54,7 @@ def time_columns(table: Table, options: Options) -> list[int]:
         if isinstance(given, str) and given not in table.header:
             names = list(given.split(","))
         return [table.column(name, "time_column") for name in names]
-    # The time comes first, or last where pandas wrote its index to Parquet.
-    near = [c for c in table.cells.columns if c < 30 or c >= len(table.header) - 3]
+    near = [c for c in edge_columns(len(table.header)) if c in table.cells]
     keys = {key(table.header[c]): c for c in near}
     dates = [c for c in near if _share(table.cells[c], is_date) >= 0.5]
     named = [c for c in near if mentions(table.header[c], TIME)]
