@@ -28,8 +28,11 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "case" + file.suffix.lower())
         if copy.suffix == ".m":
-            copy.write_text(_plain_case(file), encoding="ascii", errors="replace")
+            text, bus_names = _plain_case(file)
+            copy.write_text(text, encoding="ascii", errors="replace")
             case = _m2ppc(str(copy))
+            if bus_names:  # not through the copy, which is read in the locale's encoding
+                case["bus_name"] = np.array(bus_names, dtype=object)
         else:
             copy.write_bytes(_checked_mat(file))
             case = _mat2ppc(str(copy), "mpc")
@@ -51,8 +54,8 @@ def _with_all_transformers(branch: Floats, bus: Floats) -> Floats:
     return np.concatenate([branch[~nominal], branch[nominal]])
 
 
-def _plain_case(file: Path) -> str:
-    """The case's matrices, one row a line, which is the only layout that the converter reads."""
+def _plain_case(file: Path) -> tuple[str, list[str]]:
+    """The matrices, one row a line, which is all that the converter reads, and the bus names."""
     if find_spec("matpowercaseframes") is None:
         raise InputError(
             f"reading {file.name} needs one more package: pip install matpowercaseframes; "
@@ -92,9 +95,9 @@ def _plain_case(file: Path) -> str:
         except ValueError as error:
             raise InputError(f"{file.name}: mpc.{name} must hold plain numbers ({error})") from None
         lines += [f"mpc.{name} = [", *numbers, "];"]
-    if names := re.search(r"mpc\.bus_name\s*=\s*\{([^{}]*)\}", text):
-        lines += ["mpc.bus_name = {", *re.findall(r"'[^'\n]*'", names[1]), "};"]
-    return "\n".join(lines) + "\n"
+    listed = re.search(r"mpc\.bus_name\s*=\s*\{([^{}]*)\}", text)
+    names = re.findall(r"'((?:[^'\n]|'')*)'", listed[1] if listed else "")
+    return "\n".join(lines) + "\n", [name.replace("''", "'").strip() for name in names]
 
 
 def _without_block_comments(text: str) -> str:

@@ -14,11 +14,11 @@ from ..thermal._spec import ThermalSpec
 from ._elements import match_elements
 from ._matpower import read_matpower
 from ._names import label
+from ._net_workbook import read_net_workbook
 from ._options import FilePath, Options
-from ._source import NET_FILE, count_lines, existing_file, file_kind, open_text, refuse_over
+from ._source import NET_FILE, count_lines, existing_file, file_kind, open_text
 from ._transformers import TransformerTable, default_spec
-from ._vetting import vet_json, vet_strings
-from ._workbook import open_workbook, sheet_rows
+from ._vetting import vet_json
 
 _LIFE = ("age_h", "used_life_h", "life_budget_h", "start_loading_pu")
 
@@ -50,7 +50,7 @@ def read_net(
         if file.suffix.lower() in (".m", ".mat"):
             net = read_matpower(file, check_number("f_hz", f_hz, above=0))
         else:
-            net = _from_excel(file) if kind == "excel" else _from_json(file)
+            net = read_net_workbook(file) if kind == "excel" else _from_json(file)
     except InputError:
         raise
     except Exception as error:  # pandapower raises all kinds for a damaged file
@@ -86,24 +86,6 @@ def _from_json(file: Path) -> Net:
     import pandapower
 
     return pandapower.from_json(io.StringIO(text), skip_checks=False)
-
-
-def _from_excel(file: Path) -> Net:
-    with open_workbook(file) as book:
-        if not {"bus", "parameters"} <= {*book.sheetnames}:
-            raise InputError(f"{file.name} is no pandapower workbook: it lacks their sheets")
-        cells = 0
-        for sheet in book.worksheets:
-            width = 0
-            for number, row in sheet_rows(file, sheet):
-                # pandas fills the whole rectangle, however few cells are set.
-                width = max(width, len(row))
-                refuse_over(file, cells + number * width, NET_FILE.cells, "cells")
-                vet_strings(row, f"{file.name}, sheet {sheet.title}, row {number}")
-            cells += number * width if width else 0
-    import pandapower
-
-    return pandapower.from_excel(str(file))
 
 
 def _add_rows(
