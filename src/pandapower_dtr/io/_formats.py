@@ -18,7 +18,7 @@ from ._layout import BLOCK_CELLS, SAMPLE_ROWS, Known, Layout, find_layout
 from ._names import key
 from ._options import FilePath, Options, option
 from ._parquet import parquet_blocks
-from ._plain_text import as_numbers, as_text, split_plain
+from ._plain_text import as_numbers, as_text, split_plain, without_quotes
 from ._source import (
     MAX_LINE_CHARACTERS,
     STREAMED_FILE,
@@ -121,11 +121,13 @@ def _bulk(
 ) -> Iterator[Table]:
     """The rows after ``last_row``, by the fast way wherever a piece allows it."""
     header, delimiter = layout.header, layout.delimiter or ","
-    for piece in pieces:
-        if '"' in piece:  # a quoted cell can run on into the next piece
+    for written in pieces:
+        if (
+            piece := without_quotes(written, delimiter)
+        ) is None:  # a quoted cell can run on into the next piece
             lines: Iterator[str] = (
                 line
-                for part in chain([piece], pieces)
+                for part in chain([written], pieces)
                 for line in _lines(layout.file, io.StringIO(part))
             )
             yield from layout.blocks(_split(lines, delimiter, last_row))

@@ -49,11 +49,11 @@ class ParquetSource:
         self._reader.close()
 
     def blocks(self) -> Iterator[Table]:
-        row = 1
+        row, columns = 1, range(len(self.header))
         with _readable(self._file):
-            for batch in self._reader.iter_batches(batch_size=BLOCK_CELLS):
-                yield self._table(batch, range(len(self.header)), row)
-                row += len(batch)
+            for data in _joined(self._reader.iter_batches(batch_size=BLOCK_CELLS)):
+                yield self._table(data, columns, row)
+                row += len(data)
 
     def first_rows(self, columns: Sequence[int]) -> Table:
         with _readable(self._file):
@@ -75,6 +75,19 @@ class ParquetSource:
         cells = data.replace_schema_metadata().to_pandas(use_threads=False)
         cells.columns, cells.index = columns, range(first_row, first_row + len(cells))
         return Table(self._file.name, self.header, cells)
+
+
+def _joined(batches: Iterator[Any]) -> Iterator[Any]:
+    """Batches end with their row group, and many small ones cost more than a large one."""
+    waiting, cells = [], 0
+    for batch in batches:
+        waiting.append(batch)
+        cells += batch.num_rows * batch.num_columns
+        if cells >= BLOCK_CELLS:
+            yield pa.Table.from_batches(waiting)
+            waiting, cells = [], 0
+    if waiting:
+        yield pa.Table.from_batches(waiting)
 
 
 def parquet_blocks(file: Path, limits: SizeLimits) -> Iterator[Table]:

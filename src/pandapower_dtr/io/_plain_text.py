@@ -1,4 +1,4 @@
-"""A fast way through the bulk of a large CSV file: lines without quotes, remarks or faults."""
+"""A fast way through the bulk of a large CSV file: lines without remarks or faults."""
 
 import re
 
@@ -10,6 +10,16 @@ import pyarrow.compute as pc
 from ._header import is_number
 from ._names import TIME, mentions
 from ._table import WIDE_FROM_COLUMNS, edge_columns
+
+
+def without_quotes(text: str, delimiter: str) -> str | None:
+    """``text`` less the quotes around cells that need none; None if a quote may mean more."""
+    if '"' not in text:
+        return text
+    mark = rf"\x{{{ord(delimiter):x}}}"
+    cell = rf'("[^"\n{mark}]*"|[^"\n{mark}]*)'
+    plain = pc.match_substring_regex(text, rf"^{cell}([\n{mark}]{cell})*$").as_py()
+    return text.replace('"', "") if plain else None
 
 
 def split_plain(text: str, delimiter: str, first_name: str, width: int) -> pa.Array | None:
