@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback gives the serial result, also when it loses a worker."""
 
 import os
+import pickle
 import time
 from concurrent.futures import Executor
 
@@ -36,25 +37,29 @@ def client(tmp_path_factory):
 
 
 class Watched(Executor):
-    """Counts the tasks. With a ``mark``, kills the worker that holds the third, while it does."""
+    """Counts the tasks. With a ``mark``, kills the worker that holds task ``fatal``."""
 
-    def __init__(self, client, mark=None, **options):
+    def __init__(self, client, mark=None, fatal=3, **options):
+        self.fatal = fatal
         self.inner, self.mark, self.count = client.get_executor(**options), mark, 0
 
     def submit(self, work, task):
         self.count += 1
-        if self.mark is None or self.count != 3:
+        if self.mark is None or self.count != self.fatal:
             return self.inner.submit(work, task)
         mark = self.mark
 
-        def stall_once(task):
+        def stall_once(packed):
             if not mark.exists():
                 mark.with_suffix(".new").write_text(str(os.getpid()))
                 mark.with_suffix(".new").replace(mark)
                 time.sleep(600)
+            work, task = pickle.loads(packed)
             return work(task)
 
-        future, deadline = self.inner.submit(stall_once, task), time.monotonic() + 300
+        # Packed, so that the worker does not spend seconds on imports before it dies.
+        future = self.inner.submit(stall_once, pickle.dumps((work, task)))
+        deadline = time.monotonic() + 300
         while not mark.exists() and time.monotonic() < deadline:
             time.sleep(0.05)
         psutil.Process(int(mark.read_text())).kill()
@@ -72,7 +77,7 @@ def test_a_fleet_survives_a_killed_worker_and_a_rerun_sends_nothing(client, tmp_
     assert (killing.count, counting.count) == (6, 0)
 
 
-def test_a_sweep_equals_the_serial_one_and_a_rerun_sends_only_what_is_new(
+def test_a_sweep_survives_a_killed_worker_and_a_rerun_sends_only_what_is_new(
     client, import_case, tmp_path
 ):
     def sweep(growth, **options):
@@ -81,9 +86,12 @@ def test_a_sweep_equals_the_serial_one_and_a_rerun_sends_only_what_is_new(
         )
 
     serial = sweep([0, 0.1], workers=1)
-    # One worker, since each takes seconds to import pandapower.
-    counting = Watched(client, workers=[next(iter(client.nthreads()))])
-    for growth, sent in (([0], 1), ([0, 0.1], 2)):
-        found = sweep(growth, executor=counting, checkpoint=tmp_path)
-        pd.testing.assert_frame_equal(found, serial[:sent], check_exact=True)
-        assert counting.count == sent
+    # Only the survivor gets to work, since each takes seconds to import pandapower.
+    client.wait_for_workers(2)
+    doomed, survivor = client.nthreads()
+    killing = Watched(client, tmp_path / "pid", 1, workers=[doomed], allow_other_workers=True)
+    counting = Watched(client, workers=[survivor])
+    for executor, growth in ((killing, [0]), (counting, [0, 0.1])):
+        found = sweep(growth, executor=executor, checkpoint=tmp_path / "done")
+        pd.testing.assert_frame_equal(found, serial[: len(growth)], check_exact=True)
+    assert (killing.count, counting.count) == (1, 1)
