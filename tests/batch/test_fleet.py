@@ -1,5 +1,6 @@
 """A fleet's figures are those of its transformers one by one, however the data comes."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -81,6 +82,9 @@ WRITERS = {
         .join(AMBIENT)
         .to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
     ),
+    "wide quoted csv": lambda path: (
+        KVA.add_suffix(" [kVA]").join(AMBIENT).to_csv(path, quoting=csv.QUOTE_NONNUMERIC)
+    ),
     "long parquet": lambda path: with_ambient(LONG).to_parquet(path, row_group_size=1000),
     "long shuffled csv": lambda path: (
         with_ambient(LONG)
@@ -158,6 +162,70 @@ def test_own_periods_and_weather_stations(tmp_path):
         assert found.ranking.aged_h.to_dict() == pytest.approx({"A": 60, "B": 25})
 
 
+DAY = TIMES[:96:4]
+RATED = pd.DataFrame({"name": ["A", "B"], "preset": "ONAN", "rated_kva": 500})
+
+
+def hot_spots(*arguments, **options):
+    """At rated load, an ONAN unit's hot spot is 78 K over the ambient."""
+    found = dtr.screen_fleet(*arguments, reserve=False, **options)
+    return found.ranking.hot_spot_max_c.round(6).to_dict() | found.failed.cause.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("columns", "unit"),
+    [
+        ({"A [MVA]": 0.5, "B": 500, "Remarks": "checked"}, "kVA"),
+        ({"A": "0.5 MVA", "B": 500}, "kVA"),
+        ({"A [pu]": 100, "B [pu]": 100}, "percent"),
+    ],
+)
+def test_the_unit_option_fills_in_or_corrects_all(columns, unit):
+    assert hot_spots(RATED, pd.DataFrame(columns, DAY), 20, unit=unit) == {"A": 98, "B": 98}
+
+
+@pytest.mark.filterwarnings("ignore:1 transformers")
+def test_a_unit_in_the_cells_of_long_data_is_its_transformers_own(tmp_path):
+    def screen(first, second):
+        parts = [pd.DataFrame({"id": "A", "load_mva": first}, TIMES)]
+        parts += [pd.DataFrame({"id": "B", "load_mva": second}, TIMES)]
+        pd.concat(parts).to_csv(tmp_path / "loads.csv")
+        return hot_spots(RATED, tmp_path / "loads.csv", 20)
+
+    assert screen(0.5, "500 kVA") == {"A": 98, "B": 98}
+    assert "changes from mva to kva" in screen(["0.5 MVA"] * 199 + ["500 kVA"] * 41, 0.5)["A"]
+
+
+@pytest.mark.parametrize("bad", ["2025-02-30 10:00", "", pd.NaT, np.nan])
+def test_a_bad_time_in_long_data_fails_only_its_transformer(bad):
+    times = list(DAY if bad is pd.NaT else DAY.astype(str) if bad is not np.nan else DAY.asi8 / 1e9)
+    loads = pd.DataFrame({"time": times * 2, "id": ["A"] * 24 + ["B"] * 24, "load_kva": 500})
+    loads.loc[30, "time"] = bad
+    with pytest.warns(dtr.StudyWarning, match="B: the load data, row 31, column 'time'"):
+        assert hot_spots(RATED, loads, 20)["A"] == 98
+
+
+def test_a_cell_in_another_unit_fails_only_its_row():
+    table = RATED.assign(rated_kva=[500, "500000 VA"])
+    with pytest.warns(dtr.StudyWarning, match="B: .*row 2, column 'rated_kva'.* in va"):
+        assert hot_spots(table, pd.DataFrame({"A": 1, "B": 1}, DAY), 20)["A"] == 98
+
+
+@pytest.mark.filterwarnings("ignore:1 transformers")
+def test_each_weather_column_keeps_its_place_and_unit(tmp_path):
+    def screen(columns, stations=None, **options):
+        pd.DataFrame(columns, DAY).to_csv(tmp_path / "weather.csv")
+        loads = pd.DataFrame({"A": 1, "B": 1}, DAY)
+        return hot_spots(RATED.assign(weather=stations), loads, tmp_path / "weather.csv", **options)
+
+    assert screen({"A [°F]": 50, "ambient": 20}) == {"A": 88, "B": 98}
+    assert screen({"A [°C]": 10, "B": 68}, ambient_unit="F") == {"A": 88, "B": 98}
+    assert "no column for it" in screen({"Coast (°C)": 10, "Hill": 20}, ["Coast", None])["B"]
+    lettered = {"Station E": 10, "Station F": 20}
+    assert "--ambient-unit" in screen(lettered, list(lettered))["B"]
+    assert screen(lettered, list(lettered), ambient_unit="C") == {"A": 88, "B": 98}
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -165,6 +233,7 @@ def test_own_periods_and_weather_stations(tmp_path):
         ({"loads": LOADING.add_prefix("x")}, "--id-column"),
         ({"ambient": None}, "--ambient"),
         ({"ambient": 293}, "kelvin"),
+        ({"ambient": 68, "ambient_unit": "F"}, "give this ambient in °C"),
         ({"workers": 0}, "workers"),
         ({"executor": "dask"}, "get_executor"),
         ({"transformers": TABLE[["name"]]}, "--preset"),

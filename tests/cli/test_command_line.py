@@ -148,6 +148,7 @@ def test_every_option_of_the_readers_is_a_flag():
         ("dispatch net.json --out result.xlsx", "--export"),
         ("dispatch net.json --outage trafo", "TABLE,INDEX"),
         ("dispatch net.json --profiles load.p_mw.csv --start 2030-01-01", "outside the data"),
+        ("dispatch net.json --profiles load.p_mw.csv --start 01/02/2025", "like 2025-07-01"),
         ("report rated.csv", "not a saved result"),
         ("run nowhere.toml", "cannot read"),
     ],
@@ -227,6 +228,20 @@ def test_a_bad_transformer_of_a_fleet_is_listed(run):
     table = pd.read_csv("out.csv", index_col="transformer")
     assert table.index.tolist() == ["B", "A", "C"]
     assert "big" in table["cause"]["C"]
+
+
+def test_a_fleet_from_three_sheets_of_one_workbook(run):
+    table = pd.DataFrame({"name": ["A", "B"], "weather": ["coast", "hill"]})
+    with pd.ExcelWriter("all.xlsx") as book:
+        for sheet in ("old", "assets"):
+            table.to_excel(book, sheet_name=sheet, index=False)
+        pd.DataFrame({"A": 1, "B": 1}, HOURS).to_excel(book, sheet_name="loads")
+        pd.DataFrame({"coast": 20, "hill": 10}, HOURS).to_excel(book, sheet_name="air")
+    line = "fleet all.xlsx all.xlsx --ambient all.xlsx --preset ONAF --unit pu --sheet loads"
+    for flag, sheet in (("--transformers-sheet", "assets"), ("--ambient-sheet", "air")):
+        assert flag in run(line, 2)["error"]
+        line += f" {flag} {sheet}"
+    assert [row["hot_spot_max_c"] for row in run(line)["hottest"]] == pytest.approx([98, 88])
 
 
 STUDY = """command = "simulate"

@@ -1,5 +1,6 @@
 """Networks, their thermal tables and their profiles from files, none of which may run code."""
 
+import copy
 import json
 import struct
 import zlib
@@ -47,6 +48,13 @@ def saved(net, tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def read_table(net, saved, monkeypatch):
+    """``read_net`` for tests of the table, without the time that pandapower takes to decode."""
+    monkeypatch.setattr(pp, "from_json", lambda *_, **__: copy.deepcopy(net))
+    return lambda table: dtr.read_net(saved / "net.json", table)
+
+
 @pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
 def test_a_net_with_its_thermal_table(saved, tmp_path, name):
     (tmp_path / "t.csv").write_bytes(
@@ -84,21 +92,52 @@ def test_controllers_and_thermal_data_of_a_saved_net_survive(saved, tmp_path):
         ({"preset": ["OF"]}, "no column says which transformer"),
     ],
 )
-def test_a_bad_thermal_table_is_refused(saved, rows, message):
+def test_a_bad_thermal_table_is_refused(read_table, rows, message):
     with pytest.raises(dtr.InputError, match=message):
-        dtr.read_net(saved / "net.json", pd.DataFrame(rows))
+        read_table(pd.DataFrame(rows))
 
 
-def test_a_misspelt_thermal_column_is_pointed_out(saved):
+def test_a_misspelt_thermal_column_is_pointed_out(read_table):
     rows = pd.DataFrame({"trafo": [3], "preset": "OF", "top_oil_rise": 40})
     with pytest.warns(dtr.StudyWarning, match="top_oil_rise_k"):
-        dtr.read_net(saved / "net.json", rows)
+        read_table(rows)
 
 
-def test_names_in_another_code_page_ask_for_the_encoding(saved, tmp_path):
+def test_names_in_another_code_page_ask_for_the_encoding(read_table, tmp_path):
     (tmp_path / "t.csv").write_bytes("index,name,preset\n3,Север,OF\n".encode("cp1251"))
     with pytest.warns(dtr.StudyWarning, match="--encoding"):
-        dtr.read_net(saved / "net.json", tmp_path / "t.csv")
+        read_table(tmp_path / "t.csv")
+
+
+def test_a_row_of_units_may_repeat_what_the_names_say(read_table, tmp_path):
+    (tmp_path / "t.csv").write_text("index,preset,age_h,tau_oil_min\n,,h,min\n3,OF,1200,75\n")
+    model = dtr.get_thermal_model(read_table(tmp_path / "t.csv"), 3)
+    assert (model.state.age_h, model.spec.tau_oil_min) == (1200, 75)
+
+
+def set_under(name, value, row=2):
+    def edit(sheet):
+        sheet.cell(row, [cell.value for cell in sheet[1]].index(name) + 1).value = value
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda sheet: sheet.insert_rows(3), "row 3 is empty"),
+        (lambda sheet: sheet.delete_cols(1), "column A the index"),
+        (lambda sheet: sheet.append([None, "new load"]), "row 4: column A must hold"),
+        (set_under("scaling", "Scaling", row=1), "rename the column 'Scaling' to scaling"),
+        (set_under("in_service", "no"), "row 2: in_service must be TRUE or FALSE, not 'no'"),
+    ],
+)
+def test_an_edit_that_pandapower_would_misread_is_refused(saved, tmp_path, edit, message):
+    book = openpyxl.load_workbook(saved / "net.xlsx")
+    edit(book["load"])
+    book.save(tmp_path / "net.xlsx")
+    with pytest.raises(dtr.InputError, match=f"sheet load.*{message}"):
+        dtr.read_net(tmp_path / "net.xlsx")
 
 
 @pytest.fixture
@@ -171,6 +210,7 @@ def check_case(path):
     assert (list(net.trafo.sn_mva), net.load.p_mw[0]) == ([25, 40], 30)
     assert net.trafo.vk_percent[1] == pytest.approx(100 * np.hypot(0.01, 0.3) * 40 / 100)
     assert dtr.get_thermal_model(net, 1).spec == dtr.ThermalSpec.preset("ONAF")
+    return net
 
 
 def test_matpower_mat(tmp_path):
@@ -185,8 +225,8 @@ def test_matpower_m_is_read_but_never_run(tmp_path):
     case = "function mpc = a\n% mpc.baseMVA = 1;\nmpc.baseMVA = 100;\n"
     for name, rows in (("bus", BUS), ("gen", GEN), ("branch", BRANCH)):
         case += f"mpc.{name} = [{'; '.join(str(row)[1:-1] for row in rows)}];\n"
-    (tmp_path / "a.M").write_text(case)
-    check_case(tmp_path / "a.M")
+    (tmp_path / "a.M").write_text(case + "mpc.bus_name = {'Süd'; 'St John''s'};", "utf-8")
+    assert list(check_case(tmp_path / "a.M").bus.name) == ["Süd", "St John's"]
     (tmp_path / "b.m").write_text(case + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n")
     with pytest.raises(dtr.InputError, match="row 7: the case changes its data by MATLAB code"):
         dtr.read_net(tmp_path / "b.m")
@@ -224,7 +264,27 @@ def test_doubtful_profiles_are_refused(net, tmp_path):
         read({"Town (kVA)": 1.0})
     with pytest.raises(dtr.InputError, match=r"not a profile.*load\.p_mw"):
         read({"Town": 1.0}, "load.p_kw")
+    assert list(read({"Town": 1.0, "Remarks": "checked"})["load", "p_mw"]) == [1]
     numbered = {**net, "load": net.load.assign(name=["1", "2"])}
     with pytest.raises(dtr.InputError, match="--match-by index"):
         read({"1": 1.0}, on=numbered)
     assert list(read({"1": 1.0}, on=numbered, match_by="name")["load", "p_mw"]) == [0]
+
+
+def test_switching_may_be_written_as_true_and_false(net, tmp_path):
+    states = pd.DataFrame({"North": [True, False, False, True]}, TIMES)
+    for write in (states.to_csv, states.to_parquet):
+        write(tmp_path / "trafo.in_service")
+        assert list(dtr.read_profiles(net, tmp_path)["trafo", "in_service"][3]) == [1, 0, 0, 1]
+
+
+def test_no_profile_is_passed_over_or_cut_in_silence(net, tmp_path):
+    pd.DataFrame({0: 1.0}, TIMES).to_csv(tmp_path / "load.p_mw.csv")
+    longer = pd.DataFrame({0: 1.0}, pd.date_range(TIMES[0], periods=3, freq="D"))
+    longer.to_csv(tmp_path / "res_load.p_mw.csv")
+    longer.to_csv(tmp_path / "loads.q_mvar.csv")
+    with pytest.raises(dtr.InputError, match=r"'loads\.q_mvar' is not a profile"):
+        dtr.read_profiles(net, tmp_path)
+    (tmp_path / "loads.q_mvar.csv").rename(tmp_path / "load.q_mvar.csv")
+    with pytest.warns(dtr.StudyWarning, match=r"load\.q_mvar runs .* 2025-01-03.* is cut"):
+        dtr.read_profiles(net, tmp_path)

@@ -191,6 +191,8 @@ def test_weather_in_its_own_file_at_another_step(save):
     held = dtr.read_loading(load, ambient=save(coarse.to_csv(), "w.csv"))
     assert list(held.ambient_c) == [3.5] * 3 + [0.0] * 3
     assert list(dtr.read_loading(load, ambient=7).ambient_c) == [7] * 6
+    with pytest.raises(dtr.InputError, match="give this ambient in °C"):
+        dtr.read_loading(load, ambient=68, ambient_unit="F")
     with pytest.raises(dtr.InputError, match="no value for 2024-02-13 01:00"):
         dtr.read_loading(load, ambient=CLEAN.ambient_c[:4])
     utc = save(CLEAN.ambient_c.tz_localize("CET").tz_convert("UTC").to_csv(), "w.csv")
@@ -321,7 +323,8 @@ def test_rows_keep_their_numbers_through_the_fast_way(save, monkeypatch, interru
     times = pd.date_range("2024-01-01", periods=600, freq="h")
     lines = ["time;value\n", *(f"{time};{row},5\n" for row, time in enumerate(times))]
     lines[300] += interruption
-    lines[450] = lines[450].replace("449,5", '"449,5"')
+    lines[350] = lines[350].replace("349,5", '"349,5"')
+    lines[450] = lines[450].replace("449,5", ' "449,5"')
     assert list(dtr.read_series(save("".join(lines))).value) == list(np.arange(600) + 0.5)
     for row in (250, 400, 500):
         broken = "".join(lines).replace(f";{row},5", ";x")

@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import InputError, StudyWarning, check_choice
 from .._types import Floats
 from ..io._names import LOAD_UNITS, TEMPERATURE_UNITS, label_key
-from ..io._options import FilePath, Options
+from ..io._options import TRANSFORMERS_FILE, WEATHER_FILE, FilePath, Options
 from ..io._quantities import (
     Nameplate,
     check_unit,
@@ -119,31 +119,37 @@ def screen_fleet(
             ``executor``, how many of its workers to keep busy (16 by default).
         executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
         checkpoint: A folder of finished chunks, which a later call with the same inputs skips.
-        **options: For the load data, as for ``read_series``.
+        **options: For the load data, as for ``read_series``. With ``transformers_`` or ``ambient_``
+            in front, as in ``transformers_sheet``, they are for that file alone.
     """
     if not isinstance(chunk_size, int) or chunk_size < 1:
         raise InputError(f"chunk_size must be a whole number from 1, not {chunk_size!r}")
     runner = Runner(
         screen_chunk, lambda chunk: chunk, executor, workers, checkpoint, progress, short_run_s=10.0
     )
-    settings = Options.of(options)
-    table = TransformerTable(
-        transformers, Options(decimal=settings.decimal, encoding=settings.encoding)
-    )
-    fleet = _Fleet(table, check_unit("ambient_unit", ambient_unit, TEMPERATURE_UNITS), reserve)
+    prefixed = {*TRANSFORMERS_FILE.keywords, *WEATHER_FILE.keywords}
+    settings = Options.of({name: options[name] for name in options if name not in prefixed})
+    unit = check_unit("unit", unit, LOAD_UNITS)
+    ambient_unit = check_unit("ambient_unit", ambient_unit, TEMPERATURE_UNITS)
     Nameplate(power_factor=power_factor)  # a wrong one is the call's fault, and not a row's
+    with TRANSFORMERS_FILE.naming_its_options():
+        table = TransformerTable(transformers, Options.of(TRANSFORMERS_FILE.options(options)))
+    fleet = _Fleet(table, ambient_unit, reserve)
     fleet.check_rows(
         default_spec(preset), None if limits is None else require_limits(limits), power_factor
     )
-    stations = None if ambient is None else Stations(ambient, ambient_column, ambient_unit, options)
+    stations = None
+    if ambient is not None:
+        stations = Stations(ambient, ambient_column, ambient_unit, options, fleet.places())
     request = Request(
-        fleet.positions,
-        chunk_size,
-        settings,
-        id_column,
-        load_column,
-        ambient_column,
-        ambient is None,
+        names=fleet.positions,
+        chunk_size=chunk_size,
+        options=settings,
+        unit=unit,
+        id_column=id_column,
+        load_column=load_column,
+        ambient_column=ambient_column,
+        wants_ambient=ambient is None,
     )
     with ExitStack() as stack:
         spool = Spool(stack.enter_context(tempfile.TemporaryDirectory(prefix="pandapower-dtr-")))
@@ -152,10 +158,8 @@ def screen_fleet(
             data: Loads = WideLoads(first, blocks, parquet, request, spool)
         else:
             data = LongLoads(first, blocks or iter([first]), names, request, spool)
-        plain = "pu" if isinstance(loads, pd.DataFrame) and names is None else None
-        chunks = fleet.chunks(
-            data, stations, chunk_size, check_unit("unit", unit, LOAD_UNITS), plain
-        )
+        default_unit = "pu" if isinstance(loads, pd.DataFrame) and names is None else None
+        chunks = fleet.chunks(data, stations, chunk_size, default_unit)
         results, reused = runner.run(chunks, -(-len(fleet.names) // chunk_size), "chunk")
     return fleet.result(results, reused, data.unlisted)
 
@@ -182,7 +186,8 @@ class _Fleet:
                 if not name or counts[label_key(name)] > 1:
                     cause = f"another row is also {name!r}" if name else "the name is missing"
                     raise table.table.error(cause, table.rows[position])
-                own = table.transformer(position, spec, limits, known)
+                with TRANSFORMERS_FILE.naming_its_options():
+                    own = table.transformer(position, spec, limits, known)
                 if self._reserve:
                     require_bounded(own.spec, own.limits, "the reserve")
                 self._checked[position] = own
@@ -191,15 +196,19 @@ class _Fleet:
         if not self._checked:
             raise self._all_failed()
 
+    def places(self) -> list[str]:
+        """The names under which a weather file can have a column."""
+        stations = (own.values.get("weather") for own in self._checked.values())
+        return [*self.names, *filter(None, stations)]
+
     def _all_failed(self) -> InputError:
         first = min(self._causes)
-        return InputError(
-            f"no transformer can be screened; {self.names[first]}: {self._causes[first]}",
-            element=self.names[first],
-        )
+        name = self.names[first]
+        cause = f"{name}: {self._causes[first]}" if name else self._causes[first]
+        return InputError(f"no transformer can be screened; {cause}", element=name)
 
     def chunks(
-        self, data: Loads, stations: Stations | None, size: int, unit: str | None, plain: str | None
+        self, data: Loads, stations: Stations | None, size: int, default_unit: str | None
     ) -> Iterator[Chunk]:
         for first in range(0, len(self.names), size):
             positions = range(first, min(first + size, len(self.names)))
@@ -210,8 +219,8 @@ class _Fleet:
                 try:
                     if isinstance(readings, InputError):
                         raise readings
-                    own = self._checked[position].unit or unit or readings.load.unit or plain
-                    histories.append(self._history(position, readings, stations, own))
+                    unit = self._checked[position].unit or readings.load.unit or default_unit
+                    histories.append(self._history(position, readings, stations, unit))
                     self._sent.append((position, readings.line.index))
                 except InputError as error:
                     self._causes[position] = str(error)

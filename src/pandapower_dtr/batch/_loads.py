@@ -21,7 +21,7 @@ from ..io._timeline import Timeline
 
 @dataclass(frozen=True)
 class Column:
-    """Values in the order of a timeline's rows, and the unit that their name or cells give."""
+    """Values in the order of a timeline's rows, and their unit if it is known."""
 
     position: int
     values: Floats
@@ -50,6 +50,7 @@ class Request:
     names: dict[str, int]
     chunk_size: int
     options: Options
+    unit: str | None
     id_column: str | None
     load_column: str | None
     ambient_column: str | None
@@ -62,6 +63,10 @@ class Request:
             return table.column(self.ambient_column, "ambient_column")
         found = ambient_candidates(table, columns)
         return only_column(table, found, "ambient temperature", "ambient_column", AMBIENT_ELSEWHERE)
+
+
+def unit_change(before: str, now: str) -> str:
+    return f"the unit changes from {before} to {now}; write all of a transformer's values in one"
 
 
 def first_block_and_rest(

@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._types import Ints
+from ..io._dates import not_a_time
 from ..io._names import key, label, label_key
-from ..io._numbers import not_a_number, parse_numbers
+from ..io._numbers import Numbers, not_a_number, parse_numbers
 from ..io._quantities import load_candidates, load_unit, only_column
 from ..io._source import WHOLE_FILE
-from ..io._table import WIDE_FROM_COLUMNS, Table
+from ..io._table import WIDE_FROM_COLUMNS, Table, UnreadableTimes
 from ..io._timeline import Timeline
-from ..io._times import clock_readings, time_columns, without_footer
+from ..io._times import Times, clock_readings, time_columns, without_footer
 from ..io._transformers import IDENTIFIERS
-from ._loads import Column, Readings, Request
+from ._loads import Column, Readings, Request, unit_change
 from ._spool import Spool
 
 _ID_KEYS = [key(name) for name in (*IDENTIFIERS, "name")]
@@ -59,6 +60,7 @@ class LongLoads:
             self._load = first.column(request.load_column, "load_column")
         self._measured = [self._load] if self._ambient is None else [self._load, self._ambient]
         self._units = {self._load: load_unit(first.header[self._load])}
+        self._cell_units: dict[tuple[int, int], str] = {}
         self._decimal: dict[int, str | None] = {}
         self._record = np.dtype(
             [
@@ -81,9 +83,21 @@ class LongLoads:
                 f"none of its names, such as {self.unlisted[0]!r}, is in the table of transformers",
                 column=names,
             )
-        distinct = replace(first, cells=pd.concat(self._first_seen))
-        self._times = clock_readings(distinct, self._time, request.options)
+        self._distinct = replace(first, cells=pd.concat(self._first_seen))
+        self._times = self._read_times()
         self._last: tuple[Ints, Timeline] | None = None
+
+    def _read_times(self) -> Times:
+        """NaT for a time that cannot be read, which fails only the transformers that have it."""
+        distinct, options = self._distinct, self._request.options
+        try:
+            return clock_readings(distinct, self._time, options)
+        except UnreadableTimes as error:
+            if (bad := distinct.cells.index.isin(error.rows)).all():
+                raise
+        times = clock_readings(distinct.rows(~bad), self._time, options)
+        slots = np.where(bad, -1, np.cumsum(~bad) - 1)
+        return replace(times, index=times.index.take(slots, fill_value=pd.NaT))
 
     def _spool_block(self, block: Table) -> None:
         codes, names = pd.factorize(block.cells[self._names], use_na_sentinel=False)
@@ -107,7 +121,7 @@ class LongLoads:
                 block, [column], self._request.options, self._decimal.get(column)
             )
             records["values"][:, slot], self._decimal[column] = numbers.values, numbers.decimal
-            self._units[column] = numbers.unit or self._units.get(column)
+            self._note_unit(block, column, numbers, positions)
             bad = np.flatnonzero(numbers.unreadable)
             for i in bad[np.unique(positions[bad], return_index=True)[1]]:
                 cause = not_a_number(block.cells[column].iloc[i], numbers.decimal)
@@ -115,6 +129,17 @@ class LongLoads:
                 self._faults.setdefault(int(positions[i]), error)
         for chunk, part in _grouped(records, positions // self._request.chunk_size):
             self._spool.append(chunk, part)
+
+    def _note_unit(self, block: Table, column: int, numbers: Numbers, positions: Ints) -> None:
+        """A unit in the cells is that of the transformers whose rows have it."""
+        if not (unit := numbers.unit):
+            return
+        self._units[column] = self._units.get(column) or unit
+        owners, first = np.unique(positions[numbers.with_unit], return_index=True)
+        rows = block.cells.index[numbers.with_unit[first]]
+        for owner, row in zip(owners.tolist(), rows, strict=True):
+            if (before := self._cell_units.setdefault((owner, column), unit)) != unit:
+                self._faults.setdefault(owner, block.error(unit_change(before, unit), row, column))
 
     def _time_codes(self, block: Table) -> Ints:
         """A number for each row's time, the same wherever it is written the same."""
@@ -144,21 +169,30 @@ class LongLoads:
                 yield InputError(f"{self._blank.name} has no rows for it")
             else:
                 try:
-                    yield self._readings(by_position[position])
+                    yield self._readings(position, by_position[position])
                 except InputError as error:
                     yield error
 
-    def _readings(self, records: NDArray[Any]) -> Readings:
+    def _readings(self, position: int, records: NDArray[Any]) -> Readings:
         table = replace(self._blank, cells=pd.DataFrame(index=records["row"].astype(np.int64)))
         codes = records["time"]
         if self._last is None or not np.array_equal(codes, self._last[0]):
             times = replace(self._times, index=self._times.index[codes])
+            if times.index.hasnans:
+                bad = times.index.isna().argmax()
+                cells = self._distinct.cells.iloc[codes[bad]]
+                cause = not_a_time(" ".join(label(cell) for cell in cells if pd.notna(cell)))
+                raise table.error(cause, records["row"][bad], self._time[0])
             self._last = (codes, Timeline(table, self._request.options, times))
         load, *ambient = (
-            Column(column, records["values"][:, slot].copy(), self._units[column])
+            Column(column, records["values"][:, slot].copy(), self._unit(position, column))
             for slot, column in enumerate(self._measured)
         )
         return Readings(self._last[1].for_table(table), load, ambient[0] if ambient else None)
+
+    def _unit(self, position: int, column: int) -> str | None:
+        given = self._request.unit if column == self._load else None
+        return self._cell_units.get((position, column)) or given or self._units.get(column)
 
 
 def _grouped(records: NDArray[Any], groups: Ints) -> Iterator[tuple[int, NDArray[Any]]]:

@@ -1,6 +1,6 @@
 """Weather for many runs: stations of a fleet, past years, and errors of a forecast."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -10,17 +10,21 @@ import pandas as pd
 from .._errors import InputError, check_number
 from .._series import HOUR, ambient_values, step_hours, time_index
 from .._types import Floats
-from ..io._names import label_key
-from ..io._options import FilePath, for_second_file
-from ..io._read import ambient_on, ambient_series, read_timeline
-from ..io._timeline import onto
+from ..io._names import AMBIENT, TEMPERATURE_UNITS, label_key, mentions, split_unit
+from ..io._options import WEATHER_FILE, FilePath
+from ..io._quantities import place_temperature_c, temperature_c
+from ..io._read import ambient_on, find_ambient, read_timeline, require_celsius
+from ..io._timeline import Timeline, onto
 from ..thermal._lag import run_lag
 
 _REMEMBERED_STATIONS = 200
 
 
 class Stations:
-    """A fleet's ambient: one temperature, one series, or a column per station or transformer."""
+    """A fleet's ambient: one temperature, one series, or a column per station or transformer.
+
+    ``places`` are the names of all the fleet's transformers and stations.
+    """
 
     def __init__(
         self,
@@ -28,45 +32,73 @@ class Stations:
         column: str | None,
         unit: str | None,
         options: dict[str, Any],
+        places: Iterable[str],
     ) -> None:
         self._ambient, self._column, self._unit = ambient, column, unit
+        self._places = set(map(label_key, places))
         self._file = None
         self._labels: dict[str, Any] = {}
         if isinstance(ambient, pd.DataFrame):
             time_index(ambient, "ambient")
             self._labels = {label_key(name): name for name in ambient.columns}
         elif not isinstance(ambient, Real | float | int | pd.Series):
-            self._file = read_timeline(ambient, for_second_file(options))
-            header = self._file.table.header
-            self._labels = {label_key(header[c]): header[c] for c in self._file.data_columns}
-        self._series: dict[object, pd.Series] = {}
+            with WEATHER_FILE.naming_its_options():
+                self._file = read_timeline(ambient, WEATHER_FILE.options(options))
+            titles = [self._file.table.header[c] for c in self._file.data_columns]
+            self._labels = {_place_in(title): title for title in titles}
+            self._labels |= {label_key(title): title for title in titles}
+        if self._file is None:
+            require_celsius(unit)
+        self._series: dict[str | None, pd.Series] = {}
         self._index: pd.DatetimeIndex | None = None
-        self._on_index: dict[object, Floats] = {}
+        self._on_index: dict[str | None, Floats] = {}
 
     def on(self, index: pd.DatetimeIndex, name: str, station: str | None) -> Floats:
         """°C over each step of ``index``, from the named station or the transformer's column."""
-        chosen = (station or self._labels.get(label_key(name))) if self._labels else None
+        own = name if label_key(name) in self._labels else None
+        place = (station or own) if self._labels else None
         if index is not self._index or len(self._on_index) > _REMEMBERED_STATIONS:
             self._index, self._on_index = index, {}
-        if chosen not in self._on_index:
-            self._on_index[chosen] = ambient_on(index, self._source(chosen), None, None, {})
-        return self._on_index[chosen]
+        if place not in self._on_index:
+            self._on_index[place] = ambient_on(index, self._source(place))
+        return self._on_index[place]
 
-    def _source(self, chosen: object) -> Any:
-        name = self._column if chosen is None else chosen
+    def _source(self, place: str | None) -> Any:
         if self._file is not None:
-            if name not in self._series:
-                own = None if name is None else str(name)
-                self._series[name] = ambient_series(self._file, own, self._unit, "ambient_column")
-            return self._series[name]
+            if place not in self._series:
+                with WEATHER_FILE.naming_its_options():
+                    self._series[place] = pd.Series(self._read(self._file, place), self._file.index)
+            return self._series[place]
         if not isinstance(self._ambient, pd.DataFrame):
             return self._ambient
+        name = self._column if place is None else place
         if name is None and len(self._labels) == 1:
             return self._ambient.iloc[:, 0]
         if label_key(name) not in self._labels:
-            wanted = "it; name its station in a column weather" if name is None else repr(name)
-            raise InputError(f"the ambient has no column for {wanted}", column="ambient")
+            raise _no_column(name)
         return self._ambient[self._labels[label_key(name)]]
+
+    def _read(self, line: Timeline, place: str | None) -> Floats:
+        if place is not None:
+            column = line.table.column(self._labels.get(label_key(place), place), "ambient_column")
+            return place_temperature_c(line, column, place, self._unit)
+        column = find_ambient(line, self._column, "ambient_column")
+        title = line.table.header[column]
+        # A unit in its name does not make one place's weather that of all the others.
+        guessed = self._column is None and len(line.data_columns) > 1
+        of_a_place = not self._places.isdisjoint((label_key(title), _place_in(title)))
+        if guessed and of_a_place and not mentions(title, AMBIENT):
+            raise _no_column(None)
+        return temperature_c(line, column, self._unit)
+
+
+def _place_in(title: str) -> str:
+    return label_key(split_unit(title, TEMPERATURE_UNITS)[0])
+
+
+def _no_column(name: str | None) -> InputError:
+    wanted = "it; name its station in a column weather" if name is None else repr(name)
+    return InputError(f"the ambient has no column for {wanted}", column="ambient")
 
 
 def weather_years(history: pd.Series, index: pd.DatetimeIndex) -> dict[Hashable, pd.Series]:

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._types import Floats
 from ..io._names import LOAD_UNITS, label_key, split_unit
-from ..io._numbers import not_a_number, parse_numbers
+from ..io._numbers import column_numbers, holds_only_text, parse_numbers
 from ..io._options import option
 from ..io._parquet import ParquetSource
-from ..io._quantities import ambient_candidates
+from ..io._quantities import ambient_candidates, unit_among
 from ..io._table import Table
 from ..io._timeline import Timeline
 from ..io._times import clock_readings, time_columns, without_footer
-from ._loads import Column, Readings, Request
+from ._loads import Column, Readings, Request, unit_change
 from ._spool import Spool
 
 
@@ -39,7 +40,15 @@ class WideLoads:
         others = self._match(first, [c for c in range(len(first.header)) if c not in times])
         ambient = request.find_ambient(first, others)
         weather = {ambient, *ambient_candidates(first, others)}
-        self.unlisted = [first.header[c] for c in others if c not in weather and first.header[c]]
+        self.unlisted = [
+            first.header[c]
+            for c in others
+            if first.header[c]
+            and c not in weather
+            and not (c in first.cells and holds_only_text(first, c, request.options))
+        ]
+        self._titled_units = set(self._units.values())
+        self._cell_units: dict[int, str] = {}
         kept = times if ambient is None else [*times, ambient]
         self._whole = first if blocks is None else None
         if parquet is not None:
@@ -52,9 +61,8 @@ class WideLoads:
         self._line = Timeline(table, request.options, clock_readings(table, times, request.options))
         self._ambient = None
         if ambient is not None:
-            if isinstance(found := self._parse(table, ambient), InputError):
-                raise found
-            self._ambient = found
+            air = column_numbers(table, ambient, request.options)
+            self._ambient = Column(ambient, air.values, air.unit)
 
     def _match(self, first: Table, columns: list[int]) -> list[int]:
         """Give each transformer its column, and return the columns that are left."""
@@ -77,12 +85,17 @@ class WideLoads:
             )
         return others
 
-    def _parse(self, table: Table, column: int, decimal: str | None = None) -> Column | InputError:
-        numbers = parse_numbers(table, [column], self._request.options, decimal)
-        if numbers.unreadable.any():
-            row = table.cells.index[numbers.unreadable.argmax()]
-            return table.error(not_a_number(table.cells[column][row], numbers.decimal), row, column)
-        return Column(column, numbers.values, numbers.unit or self._units.get(column))
+    def _parse(self, table: Table, column: int, decimal: str | None = None) -> Floats:
+        numbers = column_numbers(table, column, self._request.options, decimal)
+        if numbers.unit and self._cell_units.setdefault(column, numbers.unit) != numbers.unit:
+            row = table.cells.index[numbers.with_unit[0]]
+            raise table.error(unit_change(self._cell_units[column], numbers.unit), row, column)
+        return numbers.values
+
+    def _readings(self, column: int, values: Floats) -> Readings:
+        stated = self._cell_units.get(column) or self._units[column]
+        unit = unit_among(stated, self._request.unit, self._titled_units)
+        return Readings(self._line, Column(column, values, unit), self._ambient)
 
     def _spool_blocks(self, blocks: Iterator[Table], times: list[int], kept: list[int]) -> Table:
         """Text can only be read row by row, so the loads go to disk, sorted by chunk."""
@@ -96,10 +109,10 @@ class WideLoads:
             decimal, values = numbers.decimal, numbers.values.reshape(len(columns), -1)
             doubtful = numbers.unreadable.reshape(values.shape).any(axis=1) | bool(numbers.unit)
             for i in np.flatnonzero(doubtful):
-                if isinstance(found := self._parse(block, columns[i], decimal), InputError):
-                    self._faults.setdefault(int(positions[i]), found)
-                else:
-                    values[i], self._units[columns[i]] = found.values, found.unit
+                try:
+                    values[i] = self._parse(block, columns[i], decimal)
+                except InputError as error:
+                    self._faults.setdefault(int(positions[i]), error)
             for chunk, part in zip(chunks, np.split(values, starts[1:]), strict=True):
                 self._spool.append(chunk, part.T)
             parts.append(block.cells[kept].copy())
@@ -118,16 +131,13 @@ class WideLoads:
                 yield InputError(f"{self._name} has no column for it")
             elif position in self._faults:
                 yield self._faults[position]
-            else:
+            elif spooled is not None:
                 column = self._columns[position]
-                if spooled is not None:
-                    values = spooled[columns.index(column)].copy()
-                    load: Column | InputError = Column(column, values, self._units[column])
-                else:
-                    assert table is not None
-                    load = self._parse(table, column)
-                yield (
-                    load
-                    if isinstance(load, InputError)
-                    else Readings(self._line, load, self._ambient)
-                )
+                yield self._readings(column, spooled[columns.index(column)].copy())
+            else:
+                assert table is not None
+                column = self._columns[position]
+                try:
+                    yield self._readings(column, self._parse(table, column))
+                except InputError as error:
+                    yield error

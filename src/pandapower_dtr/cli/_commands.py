@@ -150,7 +150,12 @@ COMMANDS = {
         "Rank a fleet of transformers by temperature, ageing and reserve.",
         ("transformers.csv loads.parquet --ambient weather.csv --out ranking.xlsx",),
         (
-            Option("transformers", "a table with a row per transformer", "input"),
+            Option(
+                "transformers",
+                "a table with a row per transformer; for its layout, put transformers- before a "
+                "reading option",
+                "input",
+            ),
             Option("loads", "a column per transformer, or a row per transformer and time", "input"),
         ),
         {
@@ -158,6 +163,7 @@ COMMANDS = {
                 *shared.LOAD_UNIT,
                 Option("id_column", "the column of transformers' names in the loads"),
                 *shared.AMBIENT,
+                *shared.TRANSFORMERS_LAYOUT,
             ),
             "output": (shared.TABLE_OUT, shared.REPORT, shared.TITLE),
             "study": (

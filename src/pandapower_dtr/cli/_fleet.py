@@ -7,26 +7,24 @@ import pandapower_dtr as dtr
 from ..io._spreadsheets import write_table
 from . import _groups as shared
 from ._console import Answer
-from ._inputs import Given, ambient_of, optional_limits, optional_spec, pick, reader_options
+from ._inputs import Given, optional_limits, optional_spec, pick, reader_options
 
 _SHOWN = 10
 _FIGURES = ["hot_spot_max_c", "aged_h", "ageing_rate", "reserve_pu", "within_limits"]
 
 
 def fleet(given: Given) -> Answer:
-    # The library reads the weather itself, so that it can have a column per station.
-    weather = pick(given, "ambient", *shared.AMBIENT_COLUMN)
-    if reader_options(given, "ambient_"):
-        weather = {"ambient": ambient_of(given)}
     found = dtr.screen_fleet(
         given["transformers"],
         given["loads"],
         preset=optional_spec(given),
         limits=optional_limits(given),
-        **weather,
+        **pick(given, "ambient", *shared.AMBIENT_COLUMN),
         **pick(given, *shared.LOAD_UNIT, "id_column", "reserve", "workers", "chunk_size"),
         **pick(given, "checkpoint", "progress"),
         **reader_options(given),
+        **reader_options(given, "ambient_"),
+        **reader_options(given, "transformers_"),
     )
     ranking, files = found.ranking, {}
     if "out" in given:

@@ -76,6 +76,7 @@ LIMITS = (
     ),
     *OWN_LIMITS,
 )
+TRANSFORMERS_LAYOUT = _for_file("transformers", _LAYOUT)
 NETWORK = (
     Option("profiles", "a folder, workbook or file; or as load.p_mw=FILE", "profiles", many=True),
     Option(
@@ -83,7 +84,7 @@ NETWORK = (
         "a table of thermal data; for its layout, put transformers- before a reading option",
         "input",
     ),
-    *_for_file("transformers", _LAYOUT),
+    *TRANSFORMERS_LAYOUT,
     Option("match_by", "what labels in the files refer to", words=("name", "index")),
     Option("f_hz", "the frequency of a MATPOWER case", "number"),
     *AMBIENT,

@@ -1,7 +1,6 @@
 """From options to the library's arguments."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from .._errors import InputError
-from ..io._options import for_second_file
+from ..io._options import WEATHER_FILE
 from ..io._read import ambient_series, read_timeline
 from ..io._timeline import Timeline
 from ..thermal._limits import Limits
@@ -29,29 +28,19 @@ def pick(given: Given, *names: str | Option) -> Given:
 
 
 def reader_options(given: Given, prefix: str = "") -> Given:
-    options = {o.name: given[prefix + o.name] for o in shared.READER if prefix + o.name in given}
-    if options.get("delimiter", "").lower() in ("tab", "\\t"):
-        options["delimiter"] = "\t"
-    if "missing" in options:
-        options["missing"] = [t if as_number(t) is None else float(t) for t in options["missing"]]
+    """The reading options that start with ``prefix``, under their full names."""
+    options = pick(given, *(prefix + option.name for option in shared.READER))
+    if options.get(name := f"{prefix}delimiter", "").lower() in ("tab", "\\t"):
+        options[name] = "\t"
+    if (name := f"{prefix}missing") in options:
+        options[name] = [text if as_number(text) is None else float(text) for text in options[name]]
     return {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in options.items()}
 
 
 @contextmanager
-def naming_flags_of(prefix: str, options: Iterable[Option]) -> Iterator[None]:
-    """Make a message about a second file name the flags that reach that file."""
-    names = "|".join(o.name.removeprefix(f"{prefix}_") for o in options if o.help is None)
-    try:
-        yield
-    except InputError as error:
-        named = re.sub(rf"\b({names})(=[^()]*\(--)", rf"{prefix}_\1\2{prefix}-", str(error))
-        raise InputError(named) from error
-
-
-@contextmanager
 def weather_file(given: Given) -> Iterator[Timeline]:
-    options = for_second_file(reader_options(given)) | reader_options(given, "ambient_")
-    with naming_flags_of("ambient", shared.AMBIENT):
+    options = WEATHER_FILE.options(reader_options(given) | reader_options(given, "ambient_"))
+    with WEATHER_FILE.naming_its_options():
         yield read_timeline(given["ambient"], options)
 
 

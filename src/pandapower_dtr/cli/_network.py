@@ -14,7 +14,8 @@ from ..grid._tables import Net
 from ..io._elements import match_elements
 from ..io._export import totals_table
 from ..io._names import TEMPERATURE_UNITS, split_unit
-from ..io._quantities import check_unit, temperature_c
+from ..io._options import TRANSFORMERS_FILE
+from ..io._quantities import check_unit, place_temperature_c
 from ..io._read import ambient_on
 from ..optimise._compare import Results, named_results
 from ..optimise._transformers import STRATEGIES
@@ -23,7 +24,6 @@ from ._console import Answer, Stopped, tell
 from ._inputs import (
     Given,
     ambient_of,
-    naming_flags_of,
     optional_limits,
     optional_spec,
     pick,
@@ -109,14 +109,15 @@ def _study(given: Given) -> dict[str, Any]:
     """The arguments of ``dispatch``, but for the strategy."""
     outages = [_outage(text) for text in given.get("outage", ())]
     tell(f"Reading {given['net']}", given["progress"])
-    with naming_flags_of("transformers", shared.NETWORK):
+    layout = pick(given, "decimal") | reader_options(given, "transformers_")
+    with TRANSFORMERS_FILE.naming_its_options():
         net = dtr.read_net(
             given["net"],
             given.get("transformers"),
             preset=optional_spec(given),
             limits=optional_limits(given),
             **pick(given, "match_by", "f_hz"),
-            **pick(given, "decimal") | reader_options(given, "transformers_"),
+            **TRANSFORMERS_FILE.options(layout),
         )
     profiles = _profiles(net, given)
     per_transformer = given.get("ambient_per_transformer")
@@ -157,7 +158,9 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
         labels = [split_unit(title, TEMPERATURE_UNITS)[0] for title in titles.values()]
         places = [f"{line.table.name}, column {title!r}" for title in titles.values()]
         indices = match_elements(net.trafo, "trafo", labels, given.get("match_by"), places)
-        values = [temperature_c(line, column, unit) for column in titles]
+        values = [
+            place_temperature_c(line, c, name, unit) for c, name in zip(titles, labels, strict=True)
+        ]
     return pd.DataFrame(dict(zip(indices, values, strict=True)), line.index)
 
 
@@ -184,7 +187,7 @@ def _on_steps(ambient: Any, index: pd.DatetimeIndex, end: pd.Timestamp | None) -
         # With the row at ``end``, the last step gets its true length.
         covered = end is not None and end.value <= ambient.index[-1].value
         rows = index.insert(len(index), end) if covered else index
-        return pd.Series(ambient_on(rows, ambient, None, None, {})[: len(index)], index)
+        return pd.Series(ambient_on(rows, ambient)[: len(index)], index)
     return ambient
 
 

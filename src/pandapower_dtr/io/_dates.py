@@ -60,14 +60,7 @@ def parse_stamps(
     best = min(by_order, key=lambda order: int(np.isnan(by_order[order]).sum()))
     days = by_order[best][date_of]
     if (bad := np.isnan(days) | np.isnan(readings[:, 0])).any():
-        row = int(bad.argmax())
-        cell = text.iloc[row].strip()[:60]
-        raise table.error(
-            (f"{cell!r} is not a date and time" if cell else "the time is missing")
-            + f"; correct the row, or give {option('time_column')} or {option('date_order')}",
-            text.index[row],
-            column,
-        )
+        raise table.unreadable_times(not_a_time(text.iloc[bad.argmax()]), bad, column)
     for order, other in by_order.items():
         if not np.isnan(other).any() and (differs := other[date_of] != days).any():
             row = int(differs.argmax())
@@ -83,6 +76,12 @@ def parse_stamps(
             )
     clock_ns = np.rint(readings[:, 0] * 1e9).astype(np.int64)
     return days.astype(np.int64) * 86_400_000_000_000 + clock_ns, readings[:, 1]
+
+
+def not_a_time(cell: str) -> str:
+    cell = cell.strip()[:60]
+    cause = f"{cell!r} is not a date and time" if cell else "the time is missing"
+    return f"{cause}; correct the row, or give {option('time_column')} or {option('date_order')}"
 
 
 def _date_and_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array]:

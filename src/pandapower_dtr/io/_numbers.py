@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._types import Bools, Floats
+from .._errors import InputError
+from .._types import Bools, Floats, Ints
 from ._names import ALL_UNITS, key
 from ._options import Options, option
 from ._table import Table
@@ -37,12 +38,16 @@ def _pattern(decimal: str) -> str:
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values, NaN where a cell is empty or is ``unreadable``."""
+    """A column's values, NaN where a cell is empty or is ``unreadable``.
+
+    ``unit`` is the one that stands in the cells at the positions ``with_unit``.
+    """
 
     values: Floats
     unreadable: Bools
-    unit: str | None = None
-    decimal: str | None = None
+    unit: str | None
+    with_unit: Ints
+    decimal: str | None
 
 
 def _matches(text: pa.Array, pattern: str) -> Bools:
@@ -63,8 +68,11 @@ def _split(cells: pd.Series) -> tuple[Floats, Bools, pa.Array]:
     return values, ~native, pa.array([str(cell) for cell in raw[~native]], pa.string())
 
 
-def _tidy(text: pa.Array) -> tuple[pa.Array, str | None]:
-    """Text with one kind of minus and space, less the unit if all its cells agree on one."""
+def _tidy(text: pa.Array) -> tuple[pa.Array, str | None, Bools]:
+    """Text with one kind of minus and space, less the unit if all its cells agree on one.
+
+    That unit comes second, and then which cells had it.
+    """
     text = pc.utf8_normalize(text, "NFKC")  # no-break spaces and full-width digits
     for pattern, plain in (
         (r"’", "'"),
@@ -78,11 +86,11 @@ def _tidy(text: pa.Array) -> tuple[pa.Array, str | None]:
     spelled = pc.unique(pc.struct_field(parts, "unit")).drop_null().to_pylist()
     units = {key(unit) for unit in spelled[:100]} & ALL_UNITS
     if len(units) != 1:
-        return text, None
+        return text, None, np.zeros(len(text), bool)
     (unit,) = units
     same = pa.array([s for s in spelled[:100] if key(s) == unit], pa.string())
     carries = pc.is_in(pc.struct_field(parts, "unit"), same)
-    return pc.if_else(carries, pc.struct_field(parts, "number"), text), unit
+    return pc.if_else(carries, pc.struct_field(parts, "number"), text), unit, np.asarray(carries)
 
 
 def _shown_decimal(text: pa.Array) -> str | None:
@@ -109,7 +117,7 @@ def parse_numbers(
     else:
         cells = pd.Series(table.cells[list(columns)].to_numpy().ravel("F"), copy=False)
     values, is_text, text = _split(cells)
-    unreadable, unit = np.zeros(len(values), bool), None
+    unreadable, unit, with_unit = np.zeros(len(values), bool), None, np.empty(0, np.intp)
     decimal = options.decimal or decimal
     if decimal != "," and (decimal or table.delimiter == ",") and len(text):
         # Most cells are plain numbers, and need none of the work below.
@@ -119,7 +127,8 @@ def parse_numbers(
         if decimal or not pc.any(pc.match_substring(text, ",")).as_py():
             is_text[done], text, decimal = False, text.filter(~plain), "."
     if len(text):
-        text, unit = _tidy(text)
+        text, unit, carries = _tidy(text)
+        with_unit = np.flatnonzero(is_text)[carries]
         decimal = decimal or _shown_decimal(text)
         if decimal is None and (doubtful := _matches(text, _EITHER_WAY)).any():
             first = int(doubtful.argmax())
@@ -128,7 +137,7 @@ def parse_numbers(
         values[is_text], unreadable[is_text] = _convert(text, decimal or ".", options)
     unreadable |= np.isinf(values)
     values[unreadable | np.isin(values, _declared_markers(options)[0])] = np.nan
-    return Numbers(values, unreadable, unit, decimal)
+    return Numbers(values, unreadable, unit, with_unit, decimal)
 
 
 def _settle_decimal(table: Table, cell: str, row: int, column: int) -> str:
@@ -174,9 +183,20 @@ def suspected_markers(values: Floats, options: Options) -> Bools:
     return suspect
 
 
-def column_numbers(table: Table, column: int, options: Options) -> Numbers:
+def holds_only_text(table: Table, column: int, options: Options) -> bool:
+    """Whether a column has words, such as remarks, and not one number."""
+    try:
+        numbers = parse_numbers(table, [column], options)
+    except InputError:  # numbers whose decimal mark is in doubt
+        return False
+    return bool(numbers.unreadable.any() and np.isnan(numbers.values).all())
+
+
+def column_numbers(
+    table: Table, column: int, options: Options, decimal: str | None = None
+) -> Numbers:
     """One column, in which every cell is a number or empty."""
-    numbers = parse_numbers(table, [column], options)
+    numbers = parse_numbers(table, [column], options, decimal)
     if numbers.unreadable.any():
         row = table.cells.index[numbers.unreadable.argmax()]
         raise table.error(not_a_number(table.cells[column][row], numbers.decimal), row, column)

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeAlias
 
@@ -36,10 +37,49 @@ def option(keyword: str, value: object = ...) -> str:
     return f'{keyword}="{value}" ({flag} {typed})'
 
 
-def for_second_file(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that also hold for a weather file: all but those of the first file's layout."""
-    shared = ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing")
-    return {name: options[name] for name in shared if name in options}
+_LAYOUT = ("sheet", "encoding", "delimiter", "header_row", "decimal")
+_SERIES = ("time_column", "date_order", "timezone", "stamps", "gaps", "duplicates", "missing")
+
+
+@dataclass(frozen=True)
+class SecondFile:
+    """A file beside the main one. It has the options ``own`` under a prefix, and inherits some."""
+
+    prefix: str
+    own: tuple[str, ...]
+    inherited: tuple[str, ...]
+
+    @property
+    def keywords(self) -> list[str]:
+        return [f"{self.prefix}_{name}" for name in self.own]
+
+    def options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """This file's options among all that are given.
+
+        >>> WEATHER_FILE.options({"sheet": "Load", "gaps": "hold", "ambient_sheet": "Air"})
+        {'gaps': 'hold', 'sheet': 'Air'}
+        """
+        own = dict(zip(self.own, self.keywords, strict=True))
+        inherited = {name: given[name] for name in self.inherited if name in given}
+        return inherited | {name: given[key] for name, key in own.items() if key in given}
+
+    @contextmanager
+    def naming_its_options(self) -> Iterator[None]:
+        """Make a message about this file name the options that reach it alone."""
+        try:
+            yield
+        except InputError as error:
+            pattern = rf"\b({'|'.join(self.own)})(=[^()]*\(--)"
+            error.args = (re.sub(pattern, rf"{self.prefix}_\1\2{self.prefix}-", str(error)),)
+            raise
+
+
+WEATHER_FILE = SecondFile(
+    "ambient",
+    (*_LAYOUT, *_SERIES),
+    ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing"),
+)
+TRANSFORMERS_FILE = SecondFile("transformers", _LAYOUT, ("decimal", "encoding"))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,19 +1,24 @@
 """The ``profiles`` of a dispatch from users' files."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, StudyWarning
+from .._series import HOUR, step_hours
 from ..grid._profiles import PROFILE_COLUMNS
 from ..grid._tables import Net, require_net
 from . import _names as names
 from ._elements import match_elements
 from ._names import key, label_key, split_unit
+from ._numbers import holds_only_text
 from ._options import FilePath
 from ._read import read_timeline
 from ._source import WHOLE_FILE, existing_file, file_kind
@@ -22,6 +27,8 @@ from ._workbook import open_workbook
 
 Key: TypeAlias = tuple[str, str]
 _KEYS = {key(f"{t}_{c}"): (t, c) for t, columns in PROFILE_COLUMNS.items() for c in columns}
+_QUANTITIES = {key(column) for _, column in _KEYS.values()}
+_SWITCHED = {"true": 1, "false": 0}
 _UNITS = {*names.ACTIVE_KW, *names.REACTIVE_KVAR, *names.APPARENT_KVA, *names.RELATIVE_PU}
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 
@@ -53,12 +60,22 @@ def read_profiles(
     if not frames:
         raise InputError(f"found no profiles in {files}; name each like load.p_mw.csv")
     index = max((frame.index for frame in frames.values()), key=len)
-    return {
-        profile: frame
-        if frame.index.equals(index)
-        else pd.DataFrame({c: onto(frame[c], index, ".".join(profile)) for c in frame}, index)
-        for profile, frame in frames.items()
-    }
+    return {profile: _on(index, frame, ".".join(profile)) for profile, frame in frames.items()}
+
+
+def _on(index: pd.DatetimeIndex, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    if frame.index.equals(index):
+        return frame
+    moved = pd.DataFrame({c: onto(frame[c], index, name) for c in frame}, index)
+    own, end = frame.index, index[-1] + step_hours(index)[-1] * HOUR
+    if own[-1] >= end or (len(own) > 1 and own[1] <= index[0]):
+        warnings.warn(
+            f"{name} runs from {own[0]} to {own[-1]}, and is cut to the times of the profile with "
+            f"the most rows, {index[0]} to {index[-1]}",
+            StudyWarning,
+            stacklevel=3,
+        )
+    return moved
 
 
 def _sources(
@@ -93,7 +110,7 @@ def _sources(
     found: dict[Key, dict[int, str]] = {}
     for column in line.data_columns:
         parts = line.table.header[column].split(".", 2)
-        if len(parts) == 3 and key(parts[0]) in map(key, PROFILE_COLUMNS):
+        if len(parts) == 3 and _is_profile(".".join(parts[:2])):
             found.setdefault(_profile(tuple(parts[:2])), {})[column] = parts[2]
     if not found:
         raise line.table.error(
@@ -105,8 +122,12 @@ def _sources(
 
 def _is_profile(name: str) -> bool:
     """Whether a file or sheet is meant as a profile, so that a misspelt one is not passed over."""
-    table, dot, _ = name.partition(".")
-    return key(name) in _KEYS or (bool(dot) and table.lower() in PROFILE_COLUMNS)
+    table, dot, quantity = name.lower().partition(".")
+    if key(name) in _KEYS or (dot and key(table) in map(key, PROFILE_COLUMNS)):
+        return True
+    # Results, such as res_load.p_mw, often lie beside the inputs.
+    near = not table.startswith("res_") and get_close_matches(table, PROFILE_COLUMNS, 1, 0.75)
+    return bool(near) and key(quantity) in _QUANTITIES
 
 
 def _profile(name: object) -> Key:
@@ -123,14 +144,20 @@ def _frame(
     net: Net, profile: Key, line: Timeline, labels: dict[int, str], by: str | None
 ) -> pd.DataFrame:
     table, quantity = profile
+    if quantity == "in_service":
+        line = _with_switches_as_numbers(line, list(labels))
     own_names = {label_key(name) for name in net[table].get("name", ())}
-    split = {
-        column: (text, None) if label_key(text) in own_names else split_unit(text, _UNITS)
-        for column, text in labels.items()
-        if text
-    }
+    known = own_names | set(map(str, net[table].index))
+    split = {}
+    for column, text in labels.items():
+        name, unit = (text, None) if label_key(text) in own_names else split_unit(text, _UNITS)
+        is_remark = label_key(name) not in known and holds_only_text(
+            line.table, column, line.options
+        )
+        if text and not is_remark:
+            split[column] = name, unit
     if not split:
-        raise line.table.error("there is no named column besides the time")
+        raise line.table.error("there is no named column of numbers besides the time")
     places = [f"{line.table.name}, column {line.table.header[column]!r}" for column in split]
     indices = match_elements(net[table], table, [name for name, _ in split.values()], by, places)
     kilo = names.ACTIVE_KW if quantity.endswith("p_mw") else names.REACTIVE_KVAR
@@ -145,3 +172,10 @@ def _frame(
             raise line.table.error(f"{unit} is not a unit of {quantity}", column=column)
         values.append(numbers * factors[unit] if unit else numbers)
     return pd.DataFrame(np.column_stack(values), line.index, indices)
+
+
+def _with_switches_as_numbers(line: Timeline, columns: list[int]) -> Timeline:
+    cells = line.table.cells.copy()
+    for column in columns:
+        cells[column] = [_SWITCHED.get(label_key(cell), cell) for cell in cells[column]]
+    return line.for_table(replace(line.table, cells=cells))

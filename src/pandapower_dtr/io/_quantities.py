@@ -1,7 +1,9 @@
 """Finding the load and the temperatures among a table's columns, and converting their units."""
 
 import math
+import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,7 @@ from .._errors import InputError, StudyWarning, check_number
 from .._series import AMBIENT_RANGE_C, MAX_LOADING_PU
 from .._types import Floats
 from . import _names as names
-from ._names import LOAD_UNITS, TEMPERATURE_UNITS, key, mentions, unit_in, words
+from ._names import LOAD_UNITS, TEMPERATURE_UNITS, key, label_key, mentions, unit_in, words
 from ._options import option
 from ._table import Table
 from ._timeline import Timeline
@@ -25,6 +27,18 @@ def check_unit(keyword: str, unit: str | None, units: tuple[str, ...]) -> str | 
         choices = _SPELLED if units == LOAD_UNITS else "C, F or K"
         raise InputError(f"{option(keyword)} must be {choices}, not {unit!r}", column=keyword)
     return None if unit is None else key(unit)
+
+
+def unit_among(stated: str | None, given: str | None, of_all: Iterable[str | None]) -> str | None:
+    """The unit of one column among many, from the one that it states and the option's.
+
+    The option serves columns that state none. Where all state the same, it can only be meant to
+    correct them.
+
+    >>> unit_among("mva", "kva", ["mva", None]), unit_among("pu", "%", ["pu", "pu"])
+    ('mva', '%')
+    """
+    return given if stated is None or (given and set(of_all) == {stated}) else stated
 
 
 @dataclass(frozen=True)
@@ -195,6 +209,23 @@ def temperature_c(
     """An ambient in °C, or a ``measured`` oil or winding temperature, which may have gaps."""
     values, in_cells = line.read(column, keep_empty=measured)
     return in_celsius(line, column, values, unit or in_cells, measured=measured)
+
+
+def place_temperature_c(line: Timeline, column: int, place: str, unit: str | None) -> Floats:
+    """The ambient in °C from the column of a station or transformer, one of many."""
+    header = line.table.header
+    values, in_cells = line.read(column)
+    stated = unit_in(title := header[column], TEMPERATURE_UNITS)
+    ends_in_label = label_key(title) == label_key(place) and re.search(r"[ _-][a-zA-Z]$", title)
+    if ends_in_label and not mentions(title, names.TEMPERATURE | names.AMBIENT):
+        if stated in ("f", "k") and not (unit or in_cells):
+            raise line.table.error(
+                f"its last letter can be a unit or part of the name; give {option('ambient_unit')}",
+                column=column,
+            )
+        stated = None
+    of_all = (unit_in(header[c], TEMPERATURE_UNITS) for c in line.data_columns)
+    return in_celsius(line, column, values, unit_among(in_cells or stated, unit, of_all) or "c")
 
 
 def in_celsius(

@@ -14,7 +14,7 @@ from .._types import Floats
 from ._formats import read_table
 from ._names import HOT_SPOT, LOAD_UNITS, OIL, TEMPERATURE_UNITS, words
 from ._numbers import parse_numbers
-from ._options import FilePath, Options, for_second_file
+from ._options import WEATHER_FILE, FilePath, Options, option
 from ._quantities import (
     AMBIENT_ELSEWHERE,
     Nameplate,
@@ -103,35 +103,39 @@ def read_ambient(
 
 
 def ambient_series(line: Timeline, name: str | None, unit: str | None, keyword: str) -> pd.Series:
-    table = line.table
-    if name is None:
-        found = ambient_candidates(table, line.data_columns)
-        if not found and len(line.data_columns) == 1:
-            lone = table.header[line.data_columns[0]]
-            found = line.data_columns if words(lone) in (("value",), ("t",), ("0",)) else []
-        hint = "" if keyword == "column" else AMBIENT_ELSEWHERE
-        column = only_column(table, found, "ambient temperature", keyword, hint)
-    else:
-        column = table.column(name, keyword)
+    column = find_ambient(line, name, keyword)
     celsius = temperature_c(line, column, check_unit("ambient_unit", unit, TEMPERATURE_UNITS))
     return pd.Series(celsius, line.index, name="ambient_c")
 
 
-def ambient_on(
-    index: pd.DatetimeIndex,
-    ambient: float | FilePath | pd.Series,
-    column: str | None,
-    unit: str | None,
-    options: dict[str, Any],
-) -> Floats:
-    """A temperature, a Series or a weather file, as the mean in °C over each step of ``index``."""
-    if isinstance(ambient, Real):
+def find_ambient(line: Timeline, name: str | None, keyword: str) -> int:
+    """The ambient's column. ``keyword`` is the option that gives its ``name``."""
+    table = line.table
+    if name is not None:
+        return table.column(name, keyword)
+    found = ambient_candidates(table, line.data_columns)
+    if not found and len(line.data_columns) == 1:
+        lone = table.header[line.data_columns[0]]
+        found = line.data_columns if words(lone) in (("value",), ("t",), ("0",)) else []
+    hint = "" if keyword == "column" else AMBIENT_ELSEWHERE
+    return only_column(table, found, "ambient temperature", keyword, hint)
+
+
+def require_celsius(unit: str | None) -> None:
+    """For an ambient that comes from no file, where another unit would go unheeded."""
+    if check_unit("ambient_unit", unit, TEMPERATURE_UNITS) not in (None, "c"):
+        raise InputError(
+            f"{option('ambient_unit')} is for a file's column; give this ambient in °C",
+            column="ambient_unit",
+        )
+
+
+def ambient_on(index: pd.DatetimeIndex, ambient: float | pd.Series) -> Floats:
+    """A temperature or a Series, as the mean in °C over each step of ``index``."""
+    if not isinstance(ambient, pd.Series):
         return ambient_values(ambient, index)
-    if isinstance(ambient, pd.Series):
-        own = time_index(ambient, "ambient")
-        return onto(pd.Series(ambient_values(ambient, own), own), index, "the ambient")
-    line = read_timeline(ambient, for_second_file(options))  # type: ignore[arg-type]
-    return onto(ambient_series(line, column, unit, "ambient_column"), index, line.table.name)
+    own = time_index(ambient, "ambient")
+    return onto(pd.Series(ambient_values(ambient, own), own), index, "the ambient")
 
 
 def read_loading(
@@ -183,8 +187,13 @@ def read_loading(
         result["ambient_c"] = ambient_series(
             line, ambient_column, ambient_unit, "ambient_column"
         ).values
+    elif isinstance(ambient, Real | float | int | pd.Series):
+        require_celsius(ambient_unit)
+        result["ambient_c"] = ambient_on(line.index, ambient)
     else:
-        result["ambient_c"] = ambient_on(line.index, ambient, ambient_column, ambient_unit, options)
+        weather = read_timeline(ambient, WEATHER_FILE.options(options))
+        air = ambient_series(weather, ambient_column, ambient_unit, "ambient_column")
+        result["ambient_c"] = onto(air, line.index, weather.table.name)
     if oil_column is not None:
         column = table.column(oil_column, "oil_column")
         result["top_oil_c"] = temperature_c(line, column, oil_unit, measured=True)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from .._errors import InputError
+from .._types import Bools
 from ._names import key, stem
 from ._options import option
 
@@ -18,6 +19,12 @@ WIDE_FROM_COLUMNS = 30
 def edge_columns(width: int) -> list[int]:
     """Where times, names and weather stand: first, or last where pandas wrote its index."""
     return [c for c in range(width) if c < WIDE_FROM_COLUMNS or c >= width - 3]
+
+
+class UnreadableTimes(InputError):
+    """The message is about the first of ``rows``."""
+
+    rows: pd.Index
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,12 @@ class Table:
         place += [] if row is None else [f"row {row}"]
         place += [] if label is None else [f"column {label!r}"]
         return InputError(f"{', '.join(place)}: {cause}", column=label, time=time)
+
+    def unreadable_times(self, cause: str, bad: Bools, column: int) -> UnreadableTimes:
+        rows = self.cells.index[bad]
+        error = UnreadableTimes(str(self.error(cause, rows[0], column)), column=self.header[column])
+        error.rows = rows
+        return error
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
         names = self.header if columns is None else [self.header[c] for c in columns]

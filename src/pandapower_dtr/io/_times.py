@@ -10,10 +10,10 @@ import pandas as pd
 
 from .._errors import StudyWarning
 from .._types import Floats
-from ._dates import parse_stamps
+from ._dates import not_a_time, parse_stamps
 from ._header import is_date, is_number
-from ._names import ELAPSED_S, TIME, key, mentions, unit_in, words
-from ._numbers import column_numbers
+from ._names import ELAPSED_S, TIME, key, label, mentions, unit_in, words
+from ._numbers import parse_numbers
 from ._options import Options, option
 from ._table import Table, edge_columns
 
@@ -112,7 +112,7 @@ def clock_readings(table: Table, columns: list[int], options: Options) -> Times:
     name = table.header[column]
     if len(columns) == 1 and cells.dtype.kind == "M":
         if cells.hasnans:
-            raise table.error("the time is missing", cells.isna().idxmax(), column)
+            raise table.unreadable_times("the time is missing", cells.isna().to_numpy(), column)
         index = pd.DatetimeIndex(cells).as_unit("ns")
     elif len(columns) == 1 and (counted := _counted_times(table, column, options)):
         return counted
@@ -151,9 +151,9 @@ def _counted_times(table: Table, column: int, options: Options) -> Times | None:
         return None
     if _share(cells, re.compile(r"\s*(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?\s*").fullmatch) == 1:
         return None
-    counts = column_numbers(table, column, options).values
-    if np.isnan(counts).any():
-        raise table.error("the time is missing", cells.index[np.isnan(counts).argmax()], column)
+    counts = parse_numbers(table, [column], options).values
+    if (bad := np.isnan(counts)).any():
+        raise table.unreadable_times(not_a_time(label(cells.iloc[bad.argmax()])), bad, column)
     low, high = counts.min(), counts.max()
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 * per_second < low <= high < 5e9 * per_second:

@@ -15,7 +15,7 @@ from ..grid._columns import preset_for_cooling
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec, require_spec
 from ._formats import read_table
-from ._names import LOAD_UNITS, key, label
+from ._names import ALL_UNITS, LOAD_UNITS, key, label, split_unit, words
 from ._numbers import not_a_number, parse_numbers
 from ._options import FilePath, Options, option
 from ._quantities import Nameplate, check_unit
@@ -92,12 +92,13 @@ class TransformerTable:
         self.table: Table = (
             frame_table(source, "the table of transformers")
             if isinstance(source, pd.DataFrame)
-            else read_table(source, options, lambda name: key(name) in _BY_KEY)
+            else read_table(source, options, lambda name: bool(_spelling(name)))
         )
         self.rows: list[int] = self.table.cells.index.tolist()
         self._cells: dict[str, list[Any]] = {}
         self._faults: dict[int, InputError] = {}
-        for field, column, factor in self._recognised():
+        for spelling, column in self._recognised():
+            field, factor = _COLUMNS[spelling]
             cells = self.table.cells[column]
             if field in (*_TEXT, "id"):
                 self._cells[field] = [label(cell) for cell in cells]
@@ -107,11 +108,10 @@ class TransformerTable:
             for row in cells.index[numbers.unreadable]:
                 cause = not_a_number(cells[row], numbers.decimal, fillable=False)
                 self._faults[row] = self.table.error(cause, row, column)
-            if numbers.unit and numbers.unit not in key(self.table.header[column]):
-                raise self.table.error(
-                    f"its cells are in {numbers.unit}, unlike its name; give plain numbers",
-                    column=column,
-                )
+            if numbers.unit and numbers.unit not in _units_of(spelling):
+                cause = f"the cell is in {numbers.unit}, unlike its column; give a plain number"
+                for row in cells.index[numbers.with_unit]:
+                    self._faults[row] = self.table.error(cause, row, column)
         self.labels = {f: self._cells[f] for f in ("id", "name", "index") if f in self._cells}
         if not self.labels and "" in self.table.header and isinstance(source, pd.DataFrame):
             self.labels["name"] = [label(cell) for cell in source.index]
@@ -129,16 +129,17 @@ class TransformerTable:
                 stacklevel=2,
             )
 
-    def _recognised(self) -> Iterator[tuple[str, int, float]]:
+    def _recognised(self) -> Iterator[tuple[str, int]]:
+        """Each column that is read, with its spelling among the known ones."""
         seen: dict[str, int] = {}
         for column, name in enumerate(self.table.header):
-            if spelling := _BY_KEY.get(key(name)):
-                field, factor = _COLUMNS[spelling]
+            if spelling := _spelling(name):
+                field, _ = _COLUMNS[spelling]
                 if field in seen:
                     both = self.table.listing([seen[field], column])
                     raise self.table.error(f"the columns {both} both give {field}; remove one")
                 seen[field] = column
-                yield field, column, factor
+                yield spelling, column
             elif near := difflib.get_close_matches(key(name), _BY_KEY, 1, 0.85):
                 warnings.warn(
                     f"{self.table.name}: the column {name!r} is not read; "
@@ -181,6 +182,23 @@ class TransformerTable:
             raise InputError(
                 f"{self.table.name}, row {row}: {error}", column=error.column
             ) from None
+
+
+def _spelling(name: str) -> str | None:
+    """The known column that a name means, also if it states that column's unit once more."""
+    if key(name) in _BY_KEY:
+        return _BY_KEY[key(name)]
+    bare, unit = split_unit(name, ALL_UNITS)
+    spelling = _BY_KEY.get(key(bare))
+    return spelling if spelling and unit in _units_of(spelling) else None
+
+
+def _units_of(spelling: str) -> set[str]:
+    """The ways to write the unit of a known column."""
+    field, factor = _COLUMNS[spelling]
+    last = words(field if factor == 1 else spelling)[-1]
+    # A difference of temperatures is the same in K and in °C.
+    return {"k": {"k", "c"}, "years": {"a"}, "loading": {"pu"}, "factor": {"pu"}}.get(last, {last})
 
 
 def _spec(values: dict[str, Any], default: ThermalSpec | None) -> ThermalSpec:
