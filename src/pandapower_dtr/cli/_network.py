@@ -9,11 +9,13 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from .._errors import InfeasibleError, InputError, SolverError, check_number
+from .._series import moment_on
 from ..grid._tables import Net
 from ..io._elements import match_elements
 from ..io._export import totals_table
 from ..io._names import TEMPERATURE_UNITS, split_unit
-from ..io._quantities import check_unit, temperature_c
+from ..io._options import TRANSFORMERS_FILE
+from ..io._quantities import check_unit, place_temperature_c
 from ..io._read import ambient_on
 from ..optimise._compare import Results, named_results
 from ..optimise._transformers import STRATEGIES
@@ -22,7 +24,6 @@ from ._console import Answer, Stopped, tell
 from ._inputs import (
     Given,
     ambient_of,
-    naming_flags_of,
     optional_limits,
     optional_spec,
     pick,
@@ -108,14 +109,15 @@ def _study(given: Given) -> dict[str, Any]:
     """The arguments of ``dispatch``, but for the strategy."""
     outages = [_outage(text) for text in given.get("outage", ())]
     tell(f"Reading {given['net']}", given["progress"])
-    with naming_flags_of("transformers", shared.NETWORK):
+    layout = pick(given, "decimal") | reader_options(given, "transformers_")
+    with TRANSFORMERS_FILE.naming_its_options():
         net = dtr.read_net(
             given["net"],
             given.get("transformers"),
             preset=optional_spec(given),
             limits=optional_limits(given),
             **pick(given, "match_by", "f_hz"),
-            **pick(given, "decimal") | reader_options(given, "transformers_"),
+            **TRANSFORMERS_FILE.options(layout),
         )
     profiles = _profiles(net, given)
     per_transformer = given.get("ambient_per_transformer")
@@ -156,22 +158,19 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
         labels = [split_unit(title, TEMPERATURE_UNITS)[0] for title in titles.values()]
         places = [f"{line.table.name}, column {title!r}" for title in titles.values()]
         indices = match_elements(net.trafo, "trafo", labels, given.get("match_by"), places)
-        values = [temperature_c(line, column, unit) for column in titles]
+        values = [
+            place_temperature_c(line, c, name, unit) for c, name in zip(titles, labels, strict=True)
+        ]
     return pd.DataFrame(dict(zip(indices, values, strict=True)), line.index)
 
 
 def _period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
     """The rows that --start and --days choose, and when the last ends if others follow it."""
-    held = f"the rows run from {index[0]} to {index[-1]}"
-    try:
-        start = pd.Timestamp(
-            datetime.fromisoformat(given["start"]) if "start" in given else index[0]
-        )
-        start = start if start.tz else start.tz_localize(index.tz)
-        inside = index[0] <= start <= index[-1]
-    except Exception as error:  # time zone libraries have their own exception classes
-        raise InputError(f"--start {given['start']} is no time like 2025-07-01; {held}") from error
-    if not inside:
+    start = index[0]
+    if "start" in given:
+        start = moment_on(index, _iso_time("--start", given["start"]), "--start")
+    if not index[0] <= start <= index[-1]:
+        held = f"the rows run from {index[0]} to {index[-1]}"
         raise InputError(f"--start {given['start']} is outside the data: {held}")
     rows = index[index >= start]
     if "days" not in given:
@@ -188,7 +187,7 @@ def _on_steps(ambient: Any, index: pd.DatetimeIndex, end: pd.Timestamp | None) -
         # With the row at ``end``, the last step gets its true length.
         covered = end is not None and end.value <= ambient.index[-1].value
         rows = index.insert(len(index), end) if covered else index
-        return pd.Series(ambient_on(rows, ambient, None, None, {})[: len(index)], index)
+        return pd.Series(ambient_on(rows, ambient)[: len(index)], index)
     return ambient
 
 
@@ -196,9 +195,13 @@ def _outage(text: str) -> "dtr.Outage":
     table, *rest = (part.strip() for part in text.split(","))
     if not 1 <= len(rest) <= 3 or not rest[0].isdecimal():
         raise InputError(f"--outage takes TABLE,INDEX[,START[,END]], not {text!r}")
-    for time in filter(None, rest[1:]):
-        try:
-            datetime.fromisoformat(time)
-        except ValueError:
-            raise InputError(f"--outage: write {time} like 2025-07-01 18:00") from None
-    return dtr.Outage(table, int(rest[0]), *(time or None for time in rest[1:]))
+    times = [_iso_time("--outage", time) if time else None for time in rest[1:]]
+    return dtr.Outage(table, int(rest[0]), *times)
+
+
+def _iso_time(flag: str, text: str) -> str:
+    """pandas would guess at 01/02/2025, so only ISO 8601 passes."""
+    try:
+        return str(datetime.fromisoformat(text))
+    except ValueError:
+        raise InputError(f"{flag}: write {text} like 2025-07-01 or 2025-07-01 18:00") from None
