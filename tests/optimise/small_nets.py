@@ -59,3 +59,85 @@ def fine_replay(spec, result, ambient, trafo=0, state=None, parts=30):
     return dtr.simulate(
         spec, pd.Series(np.repeat(loading.to_numpy(), parts), index), ambient, state=state
     )
+
+
+def mixed_net(seed):
+    """A mesh with most kinds of element, shuffled indices, and random switching."""
+    random, net = np.random.default_rng(seed), pp.create_empty_network(sn_mva=7)
+    ids = iter(random.permutation(200).tolist())
+    high = [pp.create_bus(net, 110, index=next(ids)) for _ in range(5)]
+    low = [pp.create_bus(net, 20, index=next(ids)) for _ in range(4)]
+    tertiary = pp.create_bus(net, 10, index=next(ids))
+    pp.create_ext_grid(net, high[0], va_degree=5)
+    pp.create_ext_grid(net, high[3], va_degree=4.5, in_service=bool(random.integers(2)))
+    for a, b in [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]:
+        line = pp.create_line(
+            net,
+            high[a],
+            high[b],
+            random.uniform(5, 30),
+            "149-AL1/24-ST1A 110.0",
+            index=next(ids),
+            parallel=int(random.integers(1, 3)),
+            df=0.9,
+            in_service=a == 0 or random.random() > 0.2,
+        )
+    pp.create_switch(net, high[2], line, "l", closed=bool(random.integers(2)))
+    pp.create_switch(net, high[1], high[4], "b", z_ohm=random.choice([0, 0.5]))
+    taps = {
+        "tap_side": "hv",
+        "tap_neutral": 0,
+        "tap_min": -5,
+        "tap_max": 5,
+        "tap_pos": int(random.integers(-5, 6)),
+    }
+    add_transformer(
+        net,
+        high[4],
+        low[0],
+        40,
+        shift_degree=150,
+        parallel=2,
+        df=0.8,
+        index=next(ids),
+        tap_changer_type="Ratio",
+        tap_step_percent=1.5,
+        **taps,
+    )
+    shifter = add_transformer(
+        net,
+        high[0],
+        low[1],
+        40,
+        shift_degree=150,
+        vn_lv_kv=21,
+        pfe_kw=20,
+        i0_percent=0.1,
+        index=next(ids),
+        tap_changer_type="Ideal",
+        tap_step_degree=1.0,
+        **taps,
+    )
+    pp.create_switch(net, low[1], shifter, "t", closed=random.random() > 0.2)
+    pp.create_transformer3w(
+        net, high[0], low[2], tertiary, "63/25/38 MVA 110/20/10 kV", index=next(ids)
+    )
+    pp.create_impedance(net, low[0], low[1], 0.01, 0.1, 500, index=next(ids))
+    pp.create_dcline(net, high[0], high[1], random.choice([-4, 6]), 2, 0.1, 1, 1, index=next(ids))
+    for bus in [*low, tertiary]:  # low[3] is an island
+        pp.create_load(
+            net,
+            bus,
+            random.uniform(1, 9),
+            scaling=0.7,
+            index=next(ids),
+            in_service=random.random() > 0.2,
+        )
+    pp.create_sgen(net, low[2], 20, scaling=0.5, index=next(ids))
+    pp.create_gen(net, high[1], 8, scaling=0.9, index=next(ids))
+    pp.create_storage(net, low[0], -1.5, 4, scaling=0.5)
+    pp.create_ward(net, low[1], 1, 0, 0.5, 0)
+    pp.create_xward(net, high[1], 1, 0, 0.3, 0, 0.1, 5, 1)
+    pp.create_shunt(net, low[0], 0, 0.2, step=2, max_step=2)
+    pp.create_motor(net, tertiary, 1, 0.9, efficiency_percent=90)
+    return net

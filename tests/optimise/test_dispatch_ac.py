@@ -2,7 +2,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from small_nets import add_gen, frame, hours, load_profile, substation
+from small_nets import add_gen, frame, hours, load_profile, mixed_net, substation
 
 import pandapower_dtr as dtr
 
@@ -70,6 +70,55 @@ def test_ac_correction_with_a_generator_and_an_outage():
     loading = own_power_flow(result).fillna(0)
     np.testing.assert_allclose(result["trafo", "loading_percent"] / 100, loading, atol=1e-6)
     np.testing.assert_allclose(result["trafo", "hot_spot_peak_c"][1], 110, atol=0.3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("seed", "change", "power_flows"),
+    [(0, None, 2), (1, None, 2), (2, "voltage-dependent", 5), (3, "q limits", 5)],
+)
+def test_steps_solved_together_equal_pandapowers(seed, change, power_flows, monkeypatch):
+    """One power flow serves all steps with the same switching, unless its equations are special."""
+    net, random, index = mixed_net(seed), np.random.default_rng(seed), hours(5)
+    if change == "voltage-dependent":
+        net.load["const_z_p_percent"] = 40.0
+    elif change == "q limits":
+        pp.set_user_pf_options(net, enforce_q_lims=True)
+
+    def varied(table, low, high):
+        return pd.DataFrame(
+            random.uniform(low, high, (5, len(net[table]))), index, net[table].index
+        )
+
+    profiles = {
+        (table, column): varied(table, 0, 8)
+        for table in ("load", "sgen", "storage")
+        for column in ("p_mw", "q_mvar")
+    }
+    profiles["gen", "p_mw"] = varied("gen", 0, 20)
+    outage = dtr.Outage("line", net.line.index[0], index[1], index[3])
+    calls, runpp = [], pp.runpp
+    monkeypatch.setattr(pp, "runpp", lambda *a, **k: calls.append(1) or runpp(*a, **k))
+    result = dtr.dispatch(net, profiles, 20, ac=True, outages=[outage])
+    assert len(calls) == power_flows
+    for time in index[2:5:2]:
+        own = result.net_at(time)
+        pp.runpp(own, numba=False)
+        for table in ("bus", "line", "trafo", "trafo3w"):
+            column = "vm_pu" if table == "bus" else "loading_percent"
+            expected = own[f"res_{table}"][column].reindex(own[table].index)
+            expected = expected if table == "bus" else expected.fillna(0)
+            np.testing.assert_allclose(result[table, column].loc[time], expected, atol=1e-5)
+
+
+def test_steps_far_from_each_other_follow_the_closed_form():
+    """Behind a pure reactance x at unity power factor, v² = ½ + √(¼ − (p·x)²) times the grid's."""
+    net = substation(vkr_percent=0)
+    load, grid_pu = np.array([0, 10, 49, 30, 49.9, 1]), np.array([1, 0.95, 1, 1.05, 1, 1.02])
+    profiles = {**load_profile(load), ("ext_grid", "vm_pu"): frame(grid_pu)}
+    result = dtr.dispatch(net, profiles, losses=False, ac=True)
+    expected = grid_pu * np.sqrt(0.5 + np.sqrt(0.25 - (load / 100 / grid_pu**2) ** 2))
+    np.testing.assert_allclose(result["bus", "vm_pu"][1], expected, atol=1e-6)
 
 
 def test_a_low_set_point_raises_the_current_in_dc_too():

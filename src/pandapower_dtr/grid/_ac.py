@@ -1,8 +1,9 @@
 """Writing a schedule into a net, and replaying it through pandapower's AC power flow."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from pandapower.pypower import idx_brch, idx_bus
 
 from .._errors import SolverError
 from .._types import Floats
+from ._nearby_flows import MAY_DIFFER, Complex, has_plain_equations, nearby_flows
 from ._network import Network
 from ._tables import Net, without_numba_advice, working_copy
 
@@ -25,6 +27,7 @@ SCHEDULE_COLUMNS = (
     *((table, "in_service") for table in ("line", "trafo", "trafo3w", "impedance")),
 )
 _SCALED_TABLES = ("gen", "sgen", "load", "storage")
+_STEPS_AT_ONCE = 300  # bounds the memory, and the work lost on steps that do not converge
 
 
 def write_step(net: Net, schedule: Schedule, step: int) -> None:
@@ -66,20 +69,32 @@ class AcReplay:
         self._topology: bytes | None = None
 
     def run(self, schedule: Schedule, times: pd.DatetimeIndex) -> AcFlows:
-        stacked = np.vstack([np.zeros(len(times)), *schedule.values()]).round(9)
-        switching = np.vstack(
-            [np.zeros(len(times)), *(v for (_, c), v in schedule.items() if c == "in_service")]
-        )
-        rows = []
+        def step_keys(columns: Iterable[tuple[str, str]]) -> list[bytes]:
+            stacked = np.vstack([np.zeros(len(times)), *(schedule[each] for each in columns)])
+            return [step.tobytes() for step in stacked.round(9).T]
+
+        keys = step_keys(schedule)
+        topologies = step_keys(each for each in schedule if each[1] == "in_service")
+        kinds = step_keys(each for each in schedule if each not in MAY_DIFFER)
         with without_numba_advice(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for step, time in enumerate(times):
-                key = stacked[:, step].tobytes()
-                if key not in self._solved:
-                    write_step(self._net, schedule, step)
-                    self._solve(switching[:, step].tobytes(), time)
-                    self._solved[key] = self._read()
-                rows.append(self._solved[key])
+                if keys[step] in self._solved:
+                    continue
+                write_step(self._net, schedule, step)
+                self._solve(topologies[step], time)
+                self._keep([keys[step]], *self._solution())
+                alike = [
+                    later
+                    for later in range(step + 1, len(times))
+                    if kinds[later] == kinds[step] and keys[later] not in self._solved
+                ][:_STEPS_AT_ONCE]
+                if alike and has_plain_equations(self._net):
+                    values = {k: v[:, alike] for k, v in schedule.items() if k in MAY_DIFFER}
+                    found = nearby_flows(self._net, values, len(alike))
+                    solved = [keys[later] for later in compress(alike, found.converged)]
+                    self._keep(solved, found.vm_pu, found.entering_mva)
+        rows = [self._solved[key] for key in keys]
         return AcFlows(*(np.stack(values, axis=1) for values in zip(*rows, strict=True)))
 
     def _solve(self, topology: bytes, time: pd.Timestamp) -> None:
@@ -100,16 +115,19 @@ class AcReplay:
                 "the net can carry; set max_loading_percent on its branches or lower the limits"
             ) from error
 
-    def _read(self) -> tuple[Floats, ...]:
-        ppc = self._net._ppc
-        bus, branch = ppc["bus"].real, ppc["branch"].real
-        ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(int).T
-        p_mw = np.stack([branch[:, idx_brch.PF], -branch[:, idx_brch.PT]])
-        q_mvar = np.stack([branch[:, idx_brch.QF], -branch[:, idx_brch.QT]])
-        kilovolts = (bus[:, idx_bus.VM] * bus[:, idx_bus.BASE_KV])[ends]
-        loading = np.nan_to_num(
-            np.hypot(p_mw, q_mvar) / (np.sqrt(3) * kilovolts * self._network.rated_ka)
-        )
-        worse = (loading.argmax(axis=0), np.arange(len(branch)))
-        voltage = self._net.res_bus.vm_pu.reindex(self._net.bus.index).to_numpy(copy=True)
-        return loading[worse], np.nan_to_num(p_mw[worse]), np.nan_to_num(q_mvar[worse]), voltage
+    def _solution(self) -> tuple[Floats, Complex]:
+        """pandapower's own, as the arrays of NearbyFlows."""
+        bus, branch = self._net._ppc["bus"].real, self._net._ppc["branch"].real
+        p_mw, q_mvar = branch.T[[[idx_brch.PF, idx_brch.PT], [idx_brch.QF, idx_brch.QT]]]
+        return bus[:, [idx_bus.VM]], (p_mw + 1j * q_mvar)[..., None]
+
+    def _keep(self, keys: list[bytes], vm_pu: Floats, entering_mva: Complex) -> None:
+        net = self._net
+        ends = net._ppc["branch"].real[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(int).T
+        kilovolts = (vm_pu * net._ppc["bus"].real[:, [idx_bus.BASE_KV]])[ends]
+        rated_mva = np.sqrt(3) * kilovolts * self._network.rated_ka[..., None]
+        loading = np.nan_to_num(np.abs(entering_mva) / rated_mva)
+        power = np.nan_to_num(np.where(loading[1] > loading[0], -entering_mva[1], entering_mva[0]))
+        voltage = vm_pu[net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]]
+        by_step = zip(loading.max(axis=0).T, power.real.T, power.imag.T, voltage.T, strict=True)
+        self._solved.update(zip(keys, by_step, strict=True))
