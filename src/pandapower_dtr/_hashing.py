@@ -1,15 +1,17 @@
 """Content hashes of inputs, which tell whether saved work belongs to them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import fields, is_dataclass
 from functools import partial
 from types import CodeType, FunctionType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _DATA = (int, float, str, np.number, np.ndarray, pd.Series, pd.DataFrame)
+_COLLECTIONS = (list, tuple, set, frozenset, dict)
 
 
 def content_hash(value: object) -> str:
@@ -44,9 +46,7 @@ def content_hash(value: object) -> str:
             feed({field.name: getattr(part, field.name) for field in fields(part)})
         elif isinstance(part, FunctionType):
             # Only data is followed: a captured function may lead back to this one.
-            captured = [cell.cell_contents for cell in part.__closure__ or ()]
-            named = [part.__globals__.get(name) for name in part.__code__.co_names]
-            data = [each for each in (*captured, *named) if isinstance(each, _DATA)]
+            data = [each for each in _named_by(part) if isinstance(each, _DATA)]
             feed([part.__qualname__, part.__code__, part.__defaults__, data])
         elif isinstance(part, partial):
             feed([part.func, part.args, part.keywords])
@@ -59,3 +59,28 @@ def content_hash(value: object) -> str:
 
     feed(value)
     return digest.hexdigest()
+
+
+def collections_named_by(function: object) -> list[object]:
+    """The lists, tuples, sets and dicts of data that ``content_hash`` leaves out of a function."""
+    while isinstance(function, partial):
+        function = function.func
+    if not isinstance(function, FunctionType):
+        return []
+    named = [*_named_by(function), function.__kwdefaults__]
+    found = [each for each in named if type(each) in _COLLECTIONS and _is_data(each)]
+    return [sorted(each, key=repr) if isinstance(each, Set) else each for each in found]
+
+
+def _named_by(function: FunctionType) -> list[Any]:
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [*captured, *(function.__globals__.get(name) for name in function.__code__.co_names)]
+
+
+def _is_data(value: Any, depth: int = 0) -> bool:
+    if type(value) not in _COLLECTIONS:
+        return value is None or isinstance(value, (*_DATA, pd.Timestamp))
+    items = value.items() if isinstance(value, dict) else value
+    # A set inside has no fixed order, and a collection may hold itself.
+    nested_set = depth > 0 and isinstance(value, Set)
+    return depth < 10 and not nested_set and all(_is_data(item, depth + 1) for item in items)

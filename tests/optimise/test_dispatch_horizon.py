@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -207,6 +208,23 @@ def test_a_checkpoint_notices_a_value_that_the_hook_captures(tmp_path):
     dtr.dispatch(substation(), {}, extra_constraints=capped_at(5), checkpoint=tmp_path)
     with pytest.raises(dtr.InputError, match="changed: settings"):
         dtr.dispatch(substation(), {}, extra_constraints=capped_at(6), checkpoint=tmp_path)
+
+
+def test_a_checkpoint_notices_a_collection_that_the_hook_captures(tmp_path):
+    caps = {"grid": [5]}
+
+    def capped(model, _):
+        model.add_constraints(model.variables["ext_grid_p_mw"] <= caps["grid"][0])
+
+    options = {"extra_constraints": capped, "checkpoint": tmp_path}
+    dtr.dispatch(substation(), {}, **options)
+    caps["grid"][0] = 6
+    with pytest.raises(dtr.InputError, match="changed: extra_constraints"):
+        dtr.dispatch(substation(), {}, **options)
+    manifest = json.loads((tmp_path / "checkpoint.json").read_text())
+    del manifest["inputs"]["extra_constraints"]  # format 1 does not require it
+    (tmp_path / "checkpoint.json").write_text(json.dumps(manifest))
+    assert dtr.dispatch(substation(), {}, **options)["ext_grid", "p_mw"].iloc[0, 0] == 5
 
 
 def test_a_comparison_keeps_the_strategies_that_finished():

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize
-from small_nets import add_gen, fine_replay, frame, hours, load_profile, substation
+from small_nets import add_gen, add_transformer, fine_replay, frame, hours, load_profile, substation
 
 import pandapower_dtr as dtr
 
@@ -101,10 +101,47 @@ def test_the_warm_up_of_large_windows_does_not_change_the_optimum(spec, monkeypa
     assert warmed_up.cost == pytest.approx(direct.cost, rel=1e-3)
     monkeypatch.setattr("pandapower_dtr.optimise._warm_up._MOST_TIED_WORK", 0)
     untied = dtr.dispatch(net, profiles, 20, window_h=4)
-    assert untied.cost > direct.cost * 0.999
+    assert untied.cost == pytest.approx(direct.cost, rel=5e-3)
     assert "above the optimum" in untied.notes[0] and not warmed_up.notes
     for result in (warmed_up, untied):
         assert fine_replay(spec, result, 20).hot_spot_peak_c.max() < 115.1
+
+
+def three_substations():
+    """Each feeds its own load of 10 MVA at nameplate."""
+    net = substation(OD, dtr.Limits(hot_spot_c=110))
+    for _ in range(2):
+        low = pp.create_bus(net, 20)
+        dtr.add_thermal_model(net, add_transformer(net, 0, low, 10), OD, dtr.Limits(hot_spot_c=110))
+        pp.create_load(net, low, 10)
+    return net
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_thermal_rows_join_when_each_transformer_needs_them(large, monkeypatch, tmp_path):
+    """One is hot at once, one from the second window on, and one only by the weather."""
+    if large:
+        monkeypatch.setattr("pandapower_dtr.optimise._ratings._LARGE_WINDOW", 0)
+    net, index = three_substations(), hours(9, "24h")  # steady in each step
+    load = pd.DataFrame({0: 20.0, 1: [5.0] * 4 + [20.0] * 5, 2: 10.0}, index)
+    ambient = pd.Series([20.0] * 6 + [0, 0, 45], index)
+    options = {"losses": False, "window_h": 72, "checkpoint": tmp_path}
+    result = dtr.dispatch(net, {("load", "p_mw"): load}, ambient, **options)
+    rating = 10 * np.sqrt((103 - ambient) / 71)  # 110 = θa + 49·(1 + 6K²)/7 + 29K²
+    served = result["load", "p_mw"]
+    steady = served.index != index[6]  # there the oil is still warm from the day before
+    np.testing.assert_allclose(served[steady], load.clip(upper=rating, axis=0)[steady], rtol=1e-3)
+    assert result.summary().hot_spot_max_c < 110.1
+    (tmp_path / "window-000001.npz").unlink()
+    resumed = dtr.dispatch(net, {("load", "p_mw"): load}, ambient, **options)
+    pd.testing.assert_frame_equal(resumed["load", "p_mw"], served, check_exact=True)
+
+
+def test_a_cold_transformer_may_pass_its_steady_rating():
+    net = substation(OD, dtr.Limits(hot_spot_c=110))
+    result = dtr.dispatch(net, load_profile([0, 13], hours(2, "10min")), 20, shed_cost=None)
+    assert result["trafo", "loading_percent"].iloc[1, 0] > 130
+    assert result.summary().hot_spot_max_c < 110
 
 
 def test_a_window_does_not_leave_a_transformer_too_hot_for_the_next():

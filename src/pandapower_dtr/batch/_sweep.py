@@ -9,7 +9,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped, unused-ignore]
+import cloudpickle
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, StudyWarning, check_number
+from .._series import YEAR_H
 from ..grid._columns import preset_for_cooling
 from ..thermal._limits import Limits, require_limits
 from ..thermal._spec import ThermalSpec, require_spec
@@ -29,7 +30,6 @@ _TEXT = (
     "weather",
 )  # fmt: skip
 _PLATE_FIELDS = tuple(field.name for field in fields(Nameplate))
-_YEAR_H = 8760
 # Other scripts read as a Western code page turn into runs of accented letters and signs.
 _GARBLED = re.compile("[\x80-\xff\u0192\u2018-\u2122\ufffd]{3}|\u0192.\u0192")
 IDENTIFIERS = (
@@ -54,7 +54,7 @@ _COLUMNS: dict[str, tuple[str, float]] = {
         for word in ("rated", "rating", "rated_power", "sn", "size", "nameplate", "")
         for unit, factor in (("kva", 1), ("mva", 1000))
     },
-    **{f"{name}_years": (f"{name}_h", _YEAR_H) for name in ("age", "used_life", "life_budget")},
+    **{f"{name}_years": (f"{name}_h", YEAR_H) for name in ("age", "used_life", "life_budget")},
     **{f"tau_{name}_h": (f"tau_{name}_min", 60) for name in ("oil", "winding")},
     **{f"{p}limit_{n}": (f"{p}limit_{n}", 1) for p in ("", "plus_") for n in _LIMIT_FIELDS},
     **{

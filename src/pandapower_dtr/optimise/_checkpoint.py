@@ -14,6 +14,8 @@ from .._types import Floats
 from ._family import Outcome
 
 FORMAT_VERSION = 1
+HOOK_DATA = "extra_constraints"
+"""An input that a checkpoint need not name."""
 _FORMAT = "pandapower-dtr checkpoint"
 
 
@@ -45,6 +47,7 @@ class Checkpoint:
             raise InputError(f"{manifest} is not a readable checkpoint: {error}") from error
         if version != (_FORMAT, FORMAT_VERSION):
             raise InputError(f"{manifest} has format {version}; upgrade pandapower-dtr")
+        stored.setdefault(HOOK_DATA, hashes.get(HOOK_DATA))
         changed = [name for name in hashes if stored.get(name) != hashes[name]]
         if changed:
             raise InputError(

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, SolverError, StudyWarning
-from .._hashing import content_hash
+from .._hashing import collections_named_by, content_hash
 from .._types import Floats
 from ..grid._outages import Outage
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net
-from ._checkpoint import Checkpoint
+from ._checkpoint import HOOK_DATA, Checkpoint
 from ._family import Outcome, Window
 from ._horizon import roll
 from ._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, given_life_price
@@ -138,7 +138,7 @@ def _input_hashes(study: Study, options: object) -> dict[str, str]:
         if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
     }
     scalars = [study.net.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]
-    return {
+    hashes = {
         "net": content_hash([tables, scalars]),
         "profiles": content_hash([study.profiles.frames, study.index, study.step_h]),
         "ambient": content_hash(study.transformers.ambient_c),
@@ -146,6 +146,9 @@ def _input_hashes(study: Study, options: object) -> dict[str, str]:
             [options, study.transformers.strategies, np.packbits(study.closed)]
         ),
     }
+    if hook := study.settings.extra_constraints:
+        hashes[HOOK_DATA] = content_hash(collections_named_by(hook))
+    return hashes
 
 
 def _result(

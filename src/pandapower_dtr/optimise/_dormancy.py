@@ -62,8 +62,7 @@ class Dormancy:
         program.lower[flows] = -program.upper[flows]
 
     def at_cap(self, values: Floats) -> Bools:
-        capped: Bools = self._at_cap(values).any(axis=(0, 2))
-        return capped
+        return np.asarray(self._at_cap(values).any(axis=(0, 2)))
 
     def _at_cap(self, values: Floats) -> Bools:
         return np.abs(values[self._windings.flows]) >= _AT_CAP * self._cap_mw

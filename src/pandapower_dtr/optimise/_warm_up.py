@@ -112,7 +112,7 @@ class WarmUp:
         modelled = self._excess_k(values[self._levels])
         exact = self._excess_k(thermal.replay(loading).lags)
         near = np.maximum(modelled, exact) > -_CLOSE_K
-        hot = near.any(axis=1)
+        hot = np.asarray(near.any(axis=1))
         if not hot.any():
             self.end()
             return bool(self._dormancy.awake.any()) or thermal.refine(values, loading)
