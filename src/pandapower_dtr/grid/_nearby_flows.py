@@ -107,5 +107,4 @@ def _newton(net: Net, power: Complex, magnitude: Floats) -> tuple[Complex, Bools
         correction = jacobian.solve(mismatch[:, goes_on])
         angle[np.ix_(turning, steps)] -= correction[: len(turning)]
         magnitude[np.ix_(loaded, steps)] -= correction[len(turning) :]
-    found: Complex = np.exp(1j * angle) * magnitude
-    return found, error < tolerance
+    return np.asarray(magnitude * np.exp(1j * angle), dtype=complex), error < tolerance

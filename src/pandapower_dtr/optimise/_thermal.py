@@ -200,8 +200,12 @@ class ThermalConstraints:
         # A kelvin is about a tenth more ageing, so for life alone the heat can be coarser.
         coarseness = np.where(overheats, 1.0, self.life_margin / LIFE_MARGIN)[:, None]
         self.tangents.add(exact.loading, wrong[:, None], values, coarseness * HEAT_TOLERANCE_K)
-        self._cut_peaks(too_hot & (peak_offset_h < self.step_h), peak_offset_h)
-        self._cut_oil_jumps(oil_too_hot & ~self.parameters.ambient_lags)
+        # A step's start is the end of the step before, unless the ambient jumps. The run's own start
+        # gets no cut: a later run may be given one that is over the limit by the tolerance.
+        jumps = ~self.parameters.ambient_lags & (np.arange(len(self.step_h)) > 0)
+        inside = (peak_offset_h < self.step_h) & ((peak_offset_h > 0) | jumps)
+        self._cut_peaks(too_hot & inside, peak_offset_h)
+        self._cut_oil_jumps(oil_too_hot & jumps)
         if ages_wrongly.any():
             self._cut_ageing(exact, modelled, ages_wrongly[:, None])
         return True
@@ -253,8 +257,6 @@ class ThermalConstraints:
 
     def _cut_peaks(self, where: Bools, offset_h: Floats) -> None:
         """The hot spot ≤ its limit at the moment inside the step when the replay peaked."""
-        # A peak at a step's start is the end of the step before, unless the ambient jumps.
-        where = where & ((offset_h > 0) | ~self.parameters.ambient_lags)
         if where.any():
             decay = np.exp(-offset_h / self.parameters.tau_h)[:, where]
             columns, coefficients = self._step_terms(where, np.ones(where.sum()), decay)
