@@ -1,10 +1,13 @@
+import itertools
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from small_nets import add_gen, frame, hours, load_profile, mixed_net, substation
+from small_nets import add_gen, add_transformer, frame, hours, load_profile, mixed_net, substation
 
 import pandapower_dtr as dtr
+from pandapower_dtr.grid._ac import AcReplay
 
 OD = dtr.ThermalSpec.preset("OD", "upgraded")
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not enforce")
@@ -119,6 +122,25 @@ def test_steps_far_from_each_other_follow_the_closed_form():
     result = dtr.dispatch(net, profiles, losses=False, ac=True)
     expected = grid_pu * np.sqrt(0.5 + np.sqrt(0.25 - (load / 100 / grid_pu**2) ** 2))
     np.testing.assert_allclose(result["bus", "vm_pu"][1], expected, atol=1e-6)
+
+
+def test_an_unruly_current_holds_back_its_own_transformer_alone(monkeypatch):
+    net = substation(vkr_percent=0, max_loading_percent=100)
+    low = pp.create_bus(net, 20)
+    add_transformer(net, 0, low, 10, vkr_percent=0, max_loading_percent=100)
+    pp.create_load(net, low, 10)
+    rounds, run = itertools.count(), AcReplay.run
+
+    def drifting(*arguments):
+        flows = run(*arguments)
+        flows.loading[0] += 0.015 * next(rounds)
+        return flows
+
+    monkeypatch.setattr(AcReplay, "run", drifting)
+    result = dtr.dispatch(net, {}, losses=False, ac=True)
+    # Rated current behind x = 0.1 at unity power factor: p = v = √(1 − x²).
+    assert result["load", "p_mw"].iloc[0, 1] == pytest.approx(10 * np.sqrt(0.99), rel=1e-3)
+    assert any("p.u. of a transformer's rating was held back" in note for note in result.notes)
 
 
 def test_a_low_set_point_raises_the_current_in_dc_too():

@@ -144,6 +144,15 @@ def test_a_cold_transformer_may_pass_its_steady_rating():
     assert result.summary().hot_spot_max_c < 110
 
 
+def test_a_window_may_start_at_its_limit_after_the_ambient_jumps():
+    """Under IEEE the top oil follows the air at once."""
+    index = hours(5, "3h")
+    ambient = pd.Series([18.0, 21, 23, 22, 21], index)
+    net = substation(SPECS[7], dtr.Limits(top_oil_c=80))
+    result = dtr.dispatch(net, load_profile([10, 13, 13, 13, 10], index), ambient, window_h=3)
+    assert fine_replay(SPECS[7], result, ambient).top_oil_c.max() == pytest.approx(80, abs=0.1)
+
+
 def test_a_window_does_not_leave_a_transformer_too_hot_for_the_next():
     """Hot oil ages kraft paper for hours, even with no load at all."""
     spec = dtr.ThermalSpec.preset("distribution", tau_oil_min=400)

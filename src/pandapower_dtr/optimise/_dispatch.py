@@ -27,7 +27,6 @@ from ._study import Study
 from ._tabulate import joined, result_tables, step_totals
 from ._transformers import Strategy, strategy_name
 from ._verdict import find_violations, notes_for, transformer_table, warnings_for
-from ._warm_up import UNTIED_NOTE
 
 _PACKAGES = ("pandapower-dtr", "pandapower", "linopy", "highspy", "numpy", "pandas", "scipy")
 
@@ -160,8 +159,6 @@ def _result(
 ) -> DispatchResult:
     arrays = joined(study, outcomes, price)
     cost = np.concatenate([outcome.cost for outcome in outcomes])
-    if any(outcome.carried.get("untied") for outcome in outcomes):
-        study.notes.append(UNTIED_NOTE)
     violations = find_violations(study, arrays)
     doubts = list(warnings_for(study, arrays, violations))
     for doubt in doubts:
@@ -175,6 +172,6 @@ def _result(
         settings=settings,
         input_hashes=hashes,
         versions={name: version(name) for name in _PACKAGES},
-        notes=(*notes_for(study, arrays), *doubts),
+        notes=(*notes_for(study, arrays, outcomes), *doubts),
         complete=len(cost) == len(study.index),
     )

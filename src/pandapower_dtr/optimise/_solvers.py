@@ -25,9 +25,13 @@ _DEFAULT_OPTIONS = {
     # coefficients, and leaves a basis that takes five times as long to factorise.
     "simplex_scale_strategy": 0,
 }
+_LARGE_VALUE = 1e5
 # Tried in turn, from a cold start, when a solve ends without a clear answer.
-_SCALED = {"simplex_scale_strategy": 2}
-_RESCUES: tuple[dict[str, Any], ...] = (_SCALED, {"presolve": "off"}, {"solver": "ipm"})
+_RESCUES: tuple[dict[str, Any], ...] = (
+    {"simplex_scale_strategy": 2},
+    {"presolve": "off"},
+    {"solver": "ipm"},
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,11 @@ class LinearProblem:
     def matrix(self) -> sparse.csr_array:
         shape = (len(self.row_lower), len(self.cost))
         return sparse.csr_array((self.values, self.indices, self.starts), shape=shape)
+
+    def implausible_cost(self) -> float:
+        """A cost that a solution is unlikely to reach. Passing it only prompts a cold start."""
+        reach = np.minimum(np.maximum(-self.lower, self.upper), _LARGE_VALUE)
+        return 1.0 + float(np.abs(self.cost) @ reach)
 
     def with_integers_fixed(self, values: Floats) -> "LinearProblem":
         return replace(
@@ -101,6 +110,8 @@ class Highs:
             _load(highs, problem, len(problem.row_lower))
         else:
             _load(highs, problem, self._basis_rows, self._basis)
+        # Without presolve, HiGHS can chase the cost of an infeasible problem for many minutes.
+        highs.setOptionValue("objective_bound", problem.implausible_cost())
         highs.run()
         for options in _RESCUES:
             if highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kTimeLimit):
@@ -122,6 +133,7 @@ class Highs:
         )
         if highs is not self._highs and self._basis is not None:
             _load(self._highs, problem, self._basis_rows, self._basis)
+            self._highs.setOptionValue("objective_bound", np.inf)
             self._highs.run()
         return solution
 

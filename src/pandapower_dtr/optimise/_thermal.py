@@ -200,8 +200,8 @@ class ThermalConstraints:
         # A kelvin is about a tenth more ageing, so for life alone the heat can be coarser.
         coarseness = np.where(overheats, 1.0, self.life_margin / LIFE_MARGIN)[:, None]
         self.tangents.add(exact.loading, wrong[:, None], values, coarseness * HEAT_TOLERANCE_K)
-        # A step's start is the end of the step before, unless the ambient jumps. The run's own start
-        # gets no cut: a later run may be given one that is over the limit by the tolerance.
+        # A step's start is the end of the step before, unless the ambient jumps. The run's own
+        # start gets no cut: a later run may be given one that is over the limit by the tolerance.
         jumps = ~self.parameters.ambient_lags & (np.arange(len(self.step_h)) > 0)
         inside = (peak_offset_h < self.step_h) & ((peak_offset_h > 0) | jumps)
         self._cut_peaks(too_hot & inside, peak_offset_h)

@@ -9,6 +9,7 @@ import pandas as pd
 from .._types import Floats
 from ..grid._tables import Element, describe, flags, numbers
 from ..thermal._limits import or_infinite
+from ._family import Outcome
 from ._study import SHED_COST_COLUMN, Study
 from ._tabulate import Arrays
 from ._transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
@@ -18,6 +19,7 @@ _LIMIT_COLUMNS = ["limit_loading", "limit_hot_spot_c", "limit_top_oil_c", "limit
 _FIGURE_COLUMNS = ["loading_max_pu", "hot_spot_max_c", "top_oil_max_c", "aged_h", "life_price"]
 _DEFAULT_VOLTAGE_BAND_PU = (0.9, 1.1)
 _REACTIVE_ERROR_SHARE, _REACTIVE_ERROR_PU = 0.03, 0.02
+_NOTED_AC_MARGIN_PU = 0.01
 
 
 def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
@@ -154,8 +156,21 @@ def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[str]:
         )
 
 
-def notes_for(study: Study, arrays: Arrays) -> Iterator[str]:
+def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[str]:
     yield from study.notes
+    if any(outcome.carried.get("untied") for outcome in outcomes):
+        yield (
+            "So many transformers of this large net run hot that in some windows the worth of "
+            "cooling them ahead of dearer steps was estimated. Every limit is kept, but the cost "
+            "may be above the optimum."
+        )
+    margin = max(float(outcome.carried.get("ac_margin_pu", 0.0)) for outcome in outcomes)
+    if margin > _NOTED_AC_MARGIN_PU:
+        yield (
+            "The AC currents changed with the dispatch in ways that its DC flows do not show, so "
+            f"up to {margin:.2g} p.u. of a transformer's rating was held back. The cost may be "
+            "above the optimum."
+        )
     if not study.transformers.elements:
         yield "No transformer has a thermal model, so all keep their static rating."
     shed = arrays["load", "shed_mw"].max(axis=1, initial=0.0) > 1e-7

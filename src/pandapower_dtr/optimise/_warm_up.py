@@ -15,11 +15,6 @@ _MOST_PASSES, _MOST_UNTIED_PASSES = 9, 30
 # Hot transformers times branches times steps. Beyond it the tied passes take several times as long
 # as all the others.
 _MOST_TIED_WORK = 1e6
-UNTIED_NOTE = (
-    "So many transformers of this large net run hot that in some windows the worth of cooling them "
-    "ahead of dearer steps was estimated. Every limit is kept, but the cost may be slightly above "
-    "the optimum."
-)
 _CLOSE_K, _FAR_TOO_HOT_K = 0.1, 3.0
 # A trace of cost keeps the heat of cool steps on its curve, where the tied program needs it.
 _HEAT_COST = 1e-4 * np.array([1.0, 1.0, -0.1])[:, None, None]

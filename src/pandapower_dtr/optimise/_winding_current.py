@@ -7,9 +7,9 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from ..grid._ac import AcFlows
-from ._family import Carried, Family, SoftLimit, Window
+from ._family import Carried, Family, Outcome, SoftLimit, Window
 from ._power_flow import PowerFlow
 from ._program import Program
 from ._solvers import Solution
@@ -126,6 +126,7 @@ class WindingCurrent(Family):
         program.coefficients[self._flow_entries] = -per_mw
         program.row_lower[self._rows] = 0.0
         if self._ac:
+            self._error_pu = self._margin_pu = np.zeros(self._flow.shape)
             program.coefficients[self._moved_entries] = 0.0
             ratio = study.units["load"].mvar_per_mw(window.steps)[self._loads]
             shares = self._shares[self._shares != 0][:, None]
@@ -146,13 +147,22 @@ class WindingCurrent(Family):
         """The largest error of the modelled loading, in p.u., where it shaped the solution."""
         if not len(self._branches):
             return 0.0
-        binds = (np.abs(solution.duals[self._rows]) > 1e-9).any(axis=(0, 1))
         error = np.abs(ac.loading - self.modelled_loading(solution.values))[self._branches]
-        return float(error[binds].max(initial=0.0))
+        return float(error[self._binds(solution)].max(initial=0.0))
+
+    def _binds(self, solution: Solution) -> Bools:
+        return np.asarray((np.abs(solution.duals[self._rows]) > 1e-9).any(axis=(0, 1)))
 
     def correct(self, solution: Solution, ac: AcFlows, margin_pu: float) -> None:
-        """Make the rows exact, plus a margin, at this power flow of the solution."""
+        """Make the rows exact at this power flow of the solution, and add a margin.
+
+        A winding and step whose loading the model has foreseen well gets less than ``margin_pu``.
+        """
         program, branches = self.program, self._branches
+        if margin_pu:
+            error = (ac.loading - self.modelled_loading(solution.values))[branches]
+            self._error_pu = np.maximum(self._error_pu, np.abs(error + self._margin_pu))
+            self._margin_pu = np.minimum(margin_pu, 2 * self._error_pu)
         p_mw, q_mvar, loading = ac.p_mw[branches], ac.q_mvar[branches], ac.loading[branches]
         apparent = np.maximum(np.hypot(p_mw, q_mvar), 1e-12)
         per_mva = np.where(loading > 0, loading / apparent, 1 / self.study.rated_mw[branches, None])
@@ -160,11 +170,16 @@ class WindingCurrent(Family):
             _DIRECTIONS * per_mva * np.stack([np.ones_like(p_mw), np.abs(p_mw) / apparent])[:, None]
         )
         by_q = per_mva * q_mvar / apparent
-        floor = by_p * (p_mw - solution.values[self._flow]) + margin_pu
+        floor = by_p * (p_mw - solution.values[self._flow]) + self._margin_pu
         floor[1] += by_q * (q_mvar - solution.values[self._moved])
         program.coefficients[self._flow_entries] = -by_p
         program.coefficients[self._moved_entries] = -by_q
         program.row_lower[self._rows] = floor
+
+    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+        if self._ac and len(self._branches):
+            held_back = self._margin_pu[self._binds(solution)].max(initial=0.0)
+            outcome.carried["ac_margin_pu"] = np.array(held_back)
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         network = self.study.network

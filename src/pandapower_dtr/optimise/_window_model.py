@@ -145,7 +145,8 @@ class WindowModel:
             solution = corrected
         raise SolverError(
             f"the AC correction of the window from {window.times[0]} did not settle in "
-            f"{_MOST_AC_ROUNDS} rounds"
+            f"{_MOST_AC_ROUNDS} rounds: some transformer's current depends on the dispatch in a "
+            "way that DC flows do not show, as when reactive power circulates through it"
         )
 
     def _explain(self, window: Window) -> InfeasibleError:
