@@ -37,7 +37,7 @@ def arguments():
     add("--temperature", choices=["top_oil_c", "hot_spot_c"], default="top_oil_c")
     add("--doubling-h", type=float, default=760, help="hours over it that double failures (760)")
     add("--caps", type=float, nargs="+", help="caps on fatigue in %% (six along the front)")
-    add("--time-limit", type=float, default=90, help="seconds for the whole front (90)")
+    add("--time-limit", "--time", type=float, default=90, help="seconds for the whole front (90)")
     add("--hours", type=int, help="use only the first hours (760 of the sample, all of a file)")
     for name in READER_OPTIONS:
         add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")

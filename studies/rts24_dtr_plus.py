@@ -26,6 +26,7 @@ ROWS = {
     "demand_moved_mwh": ("Load moved (MWh)", ",.0f"),
 }
 NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+", "dtr_plus_priced": "DTR+ priced"}
+READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates", "gaps"]
 
 
 def price(text):
@@ -49,6 +50,8 @@ def arguments():
         help="add DTR+ with this price per hour of life; without a value it is searched for",
     )
     add("--dr", action="store_true", help="let 5 %% of each load wait up to 4 h, for 5 per MWh")
+    for name in READER_OPTIONS:
+        add("--" + name.replace("_", "-"), help="for reading the file; see docs/files.md")
     add("--out", type=Path, help="folder for CSVs and figures (default: results/rts24)")
     add("--json", action="store_true", help="print JSON only; files are written only with --out")
     return parser.parse_args()
@@ -121,8 +124,11 @@ def write(folder, results):
 
 def main():
     args = arguments()
-    columns = ["load_mw", "wind_pu", "ambient_c"]
-    data = dtr.read_series(args.profiles, columns) if args.profiles else dtr.cases.sample_system()
+    if args.profiles:
+        reading = {name: getattr(args, name) for name in READER_OPTIONS}
+        data = dtr.read_series(args.profiles, ["load_mw", "wind_pu", "ambient_c"], **reading)
+    else:
+        data = dtr.cases.sample_system()
     profiles, ambient = dtr.cases.rts24_profiles(
         data, days=args.days, first_day=args.first_day, years=args.years
     )

@@ -42,10 +42,13 @@ def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Float
     frame = net[table]
     if column not in frame:
         return np.full(len(frame), default)
-    values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    refuse_elements(
-        net, table, np.isnan(values) & frame[column].notna().to_numpy(), column, "is not a number"
-    )
+    cells = frame[column]
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        values = cells.to_numpy(dtype=float)
+    else:
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        unread = np.isnan(values) & cells.notna().to_numpy()
+        refuse_elements(net, table, unread, column, "is not a number")
     return np.where(np.isnan(values), default, values)
 
 

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -130,6 +131,11 @@ def _automatic_price(study: Study, saved: Checkpoint | None, label: str | None) 
     return price
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
 def _input_hashes(study: Study, options: object) -> dict[str, str]:
     tables = {
         name: table
@@ -171,7 +177,7 @@ def _result(
         net=study.net,
         settings=settings,
         input_hashes=hashes,
-        versions={name: version(name) for name in _PACKAGES},
+        versions=dict(_versions()),
         notes=(*notes_for(study, arrays, outcomes), *doubts),
         complete=len(cost) == len(study.index),
     )

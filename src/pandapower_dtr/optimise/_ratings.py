@@ -1,4 +1,4 @@
-"""Transformers in the network: loading from flows, thermal limits, life budgets and the replay."""
+"""The thermal limits and life budgets of a network's transformers, window by window."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._types import Floats
-from ..grid._logged import thermal_columns
-from ..thermal._response import Response
-from ..thermal._state import life_budget, start_lags
 from ._dormancy import Dormancy
 from ._family import Carried, Family, Outcome, SoftLimit, Window, repeated
 from ._power_flow import PowerFlow
 from ._program import Program
+from ._replay import state_before
 from ._solvers import Solution
 from ._study import Study
 from ._thermal import LIFE_MARGIN, ThermalConstraints, define_thermal_constraints
@@ -90,7 +88,7 @@ class DynamicRatings(Family):
 
     def load(self, window: Window, carried: Carried) -> None:
         study, thermal, chosen = self.study, self.study.transformers, self._chosen
-        start, used_h, budget_h = _state_before(study, carried)
+        start, used_h, budget_h = state_before(study, carried)
         cooling_from = np.cumsum(self._cooling_h) - self._cooling_h
         later = study.step_h[window.steps.stop :]
         rows = np.searchsorted(np.cumsum(later[:4096]), cooling_from, side="right")
@@ -165,33 +163,3 @@ class DynamicRatings(Family):
             yield SoftLimit(owners, column, excess, False, 300.0, "K")
         yield SoftLimit(owners, "life budget", thermal.life_columns, False, 1e5, "h")
         yield SoftLimit(owners, "loading", thermal.loading_columns, False, 1.0, "p.u.")
-
-
-def _state_before(study: Study, carried: Carried) -> tuple[Floats, Floats, Floats]:
-    """The lags, the life used and the life budget of all thermal transformers."""
-    if "lags" in carried:
-        return carried["lags"], carried["used_life_h"], carried["life_budget_h"]
-    thermal = study.transformers
-    return (
-        start_lags(thermal.parameters, thermal.states, thermal.ambient_c),
-        np.array([state.used_life_h for state in thermal.states]),
-        np.array([life_budget(state) for state in thermal.states]),
-    )
-
-
-def replay_transformers(study: Study, window: Window, carried: Carried, outcome: Outcome) -> None:
-    """Report the exact response of every thermal transformer to the outcome's loading."""
-    thermal, step_h = study.transformers, window.step_h[: window.kept]
-    if not thermal.elements:
-        return
-    start, used_h, budget_h = _state_before(study, carried)
-    loading = study.transformer_loading(outcome.tables["branch", "loading"])
-    ambient = thermal.ambient_c[:, window.kept_steps]
-    response = Response(thermal.parameters, loading, ambient, step_h, start)
-    columns = thermal_columns(response, ambient, used_h)
-    columns["life_budget_h"] = budget_h[:, None] + thermal.ageing_rate * step_h.cumsum()
-    outcome.tables.update({("thermal", name): values for name, values in columns.items()})
-    outcome.carried.update(
-        {name: columns[name][:, -1] for name in ("used_life_h", "life_budget_h")}
-    )
-    outcome.carried["lags"] = response.lags[..., -1]

@@ -5,7 +5,8 @@ adds up to more than a month of dispatch takes to solve. A term here is a coeffi
 array of variable labels; both broadcast to the constraint's coordinates, and label −1 is absent.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import linopy
@@ -29,8 +30,26 @@ def add_variable(
     integer: bool = False,
 ) -> Ints:
     """Add a variable and return its labels."""
-    variable = model.add_variables(lower, upper, coords=list(coords), name=name, integer=integer)
-    return np.asarray(variable.labels.values)
+    labels, span = _new_labels(model, "_xCounter", coords)
+    columns = {"lower": float(lower), "upper": float(upper), "scaling": 1.0, "labels": labels}
+    data = _dataset(coords, None, columns)
+    data.attrs.update(label_range=span, binary=False, integer=integer, semi_continuous=False)
+    model.variables.add(linopy.Variable(data, model, name, skip_broadcast=True))
+    return labels
+
+
+def _new_labels(
+    model: linopy.Model, counter: str, coords: Sequence[pd.Index]
+) -> tuple[Ints, tuple[int, int]]:
+    """The model's next labels, and their range.
+
+    ``Model.add_variables`` and ``add_constraints`` would align and check arrays that are whole
+    already, for a quarter of a month's dispatch time. A test holds the shortcut equal to them.
+    """
+    shape, start = tuple(map(len, coords)), getattr(model, counter)
+    stop = start + math.prod(shape)
+    setattr(model, counter, stop)
+    return model._allocate_labels(start, stop).reshape(shape), (start, stop)
 
 
 def labels_of(model: linopy.Model, name: str) -> Ints:
@@ -58,27 +77,25 @@ def matrix_terms(matrix: sparse.sparray | Floats, labels: Ints) -> list[Term]:
     ]
 
 
-def _dataset(coords: Sequence[pd.Index], terms: Sequence[Term], **by_row: object) -> xr.Dataset:
+def _dataset(
+    coords: Sequence[pd.Index], terms: Sequence[Term] | None, by_row: Mapping[str, object]
+) -> xr.Dataset:
     shape, dims = tuple(map(len, coords)), tuple(index.name for index in coords)
-    coefficients = np.empty((*shape, len(terms)))
-    labels = np.empty(coefficients.shape, dtype=np.int32)
-    for position, (coefficient, label) in enumerate(terms):
-        coefficients[..., position], labels[..., position] = coefficient, label
-    return xr.Dataset(
-        {
-            "coeffs": ((*dims, "_term"), coefficients),
-            "vars": ((*dims, "_term"), labels),
-            **{name: (dims, np.full(shape, value)) for name, value in by_row.items()},
-        },
-        {index.name: index for index in coords},
-    )
+    arrays = {name: (dims, np.full(shape, value)) for name, value in by_row.items()}
+    if terms is not None:
+        coefficients = np.empty((*shape, len(terms)))
+        labels = np.empty(coefficients.shape, dtype=np.int32)
+        for position, (coefficient, label) in enumerate(terms):
+            coefficients[..., position], labels[..., position] = coefficient, label
+        arrays |= {"coeffs": ((*dims, "_term"), coefficients), "vars": ((*dims, "_term"), labels)}
+    return xr.Dataset(arrays, {index.name: index for index in coords})
 
 
 def expression(
     model: linopy.Model, coords: Sequence[pd.Index], terms: Sequence[Term]
 ) -> linopy.LinearExpression:
     """The sum of the terms, over ``coords``."""
-    return linopy.LinearExpression(_dataset(coords, terms), model)
+    return linopy.LinearExpression(_dataset(coords, terms, {}), model)
 
 
 def add_constraint(
@@ -90,5 +107,8 @@ def add_constraint(
     rhs: Floats | float = 0.0,
 ) -> None:
     """Add Σ terms (sign) rhs over ``coords``."""
-    data = _dataset(coords, terms, sign=sign, rhs=np.asarray(rhs, dtype=float), scaling=1.0)
-    model.add_constraints(linopy.Constraint(data, model, skip_broadcast=True), name=name)
+    labels, span = _new_labels(model, "_cCounter", coords)
+    by_row = {"sign": sign, "rhs": np.asarray(rhs, dtype=float), "scaling": 1.0, "labels": labels}
+    data = _dataset(coords, terms, by_row)
+    data.attrs["label_range"] = span
+    model.constraints.add(linopy.Constraint(data, model, name, skip_broadcast=True))

@@ -16,7 +16,8 @@ from ._losses import Losses
 from ._power_flow import PowerFlow
 from ._program import Program
 from ._quadratic_cost import QuadraticCost
-from ._ratings import DynamicRatings, LifePolicy, replay_transformers
+from ._ratings import DynamicRatings, LifePolicy
+from ._replay import replay_transformers
 from ._schedule import schedule_of
 from ._solvers import Solution
 from ._storage import StateOfCharge
