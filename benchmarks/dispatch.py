@@ -110,6 +110,7 @@ def thermal_overhead(_):
     with_and_without("case118", 7)
     with_and_without("case118", 7, peak_loading=1.5)
     with_and_without("case1354pegase", 1)
+    with_and_without("case1354pegase", 4)
 
 
 def simbench_grid(args):

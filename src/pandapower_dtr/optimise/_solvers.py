@@ -25,7 +25,7 @@ _DEFAULT_OPTIONS = {
     # coefficients, and leaves a basis that takes five times as long to factorise.
     "simplex_scale_strategy": 0,
 }
-_LARGE_VALUE = 1e5
+_LARGE_VALUE = 1e7
 # Tried in turn, from a cold start, when a solve ends without a clear answer.
 _RESCUES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
@@ -113,6 +113,10 @@ class Highs:
         # Without presolve, HiGHS can chase the cost of an infeasible problem for many minutes.
         highs.setOptionValue("objective_bound", problem.implausible_cost())
         highs.run()
+        if highs.getModelStatus() == _STATUS.kUnknown and (near := highs.getBasis()).valid:
+            # Mostly a rounding error away from the optimum, where a cold start would be dear.
+            _load(highs, problem, len(problem.row_lower), near)
+            highs.run()
         for options in _RESCUES:
             if highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kTimeLimit):
                 break
