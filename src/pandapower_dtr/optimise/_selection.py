@@ -40,6 +40,8 @@ def _with_cuts(chosen: Bools, length: int) -> Bools:
 
 
 def _spread(values: np.ndarray, chosen: Bools, elsewhere: float) -> np.ndarray:
+    if chosen.all():
+        return values
     spread = np.full(len(values) + np.count_nonzero(~chosen), elsewhere, dtype=values.dtype)
     spread[_with_cuts(chosen, len(spread))] = values
     return spread

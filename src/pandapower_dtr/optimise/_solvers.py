@@ -132,9 +132,8 @@ class Highs:
         basis = highs.getBasis()
         self._basis, self._basis_rows = basis if basis.valid else None, len(problem.row_lower)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
-        solution = Solution(
-            np.array(found.col_value), np.array(found.row_dual), objective, objective
-        )
+        values, duals = (np.fromiter(each, float) for each in (found.col_value, found.row_dual))
+        solution = Solution(values, duals, objective, objective)
         if highs is not self._highs and self._basis is not None:
             _load(self._highs, problem, self._basis_rows, self._basis)
             self._highs.setOptionValue("objective_bound", np.inf)
