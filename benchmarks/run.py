@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named, one after the other. All of them take ten minutes or more."""
+"""Run every benchmark, or those named, in turn. All of them take ten minutes or more."""
 
 import subprocess
 import sys
