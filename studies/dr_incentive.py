@@ -17,6 +17,17 @@ SAMPLE_START, SAMPLE_PEAK_PU, SAMPLE_WARMER_K = "2025-07-01", 1.15, 15
 READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
 
 
+def parse_with_reader_options(parser):
+    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
+    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
+    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
+    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for flag in flags:
+        reader.add_argument(flag)
+    found, rest = reader.parse_known_args()
+    return parser.parse_args(rest, found)
+
+
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -37,12 +48,10 @@ def arguments():
     add("--temperature", choices=["top_oil_c", "hot_spot_c"], default="top_oil_c")
     add("--doubling-h", type=float, default=760, help="hours over it that double failures (760)")
     add("--caps", type=float, nargs="+", help="caps on fatigue in %% (six along the front)")
-    add("--time-limit", "--time", type=float, default=90, help="seconds for the whole front (90)")
+    add("--time-limit", type=float, default=90, help="seconds for the whole front (90)")
     add("--hours", type=int, help="use only the first hours (760 of the sample, all of a file)")
-    for name in READER_OPTIONS:
-        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/dr_incentive"), help="folder for results")
-    options = parser.parse_args()
+    options = parse_with_reader_options(parser)
     if options.file and not options.rated_mva:
         parser.error("a file needs --rated-mva")
     if options.hours is not None and options.hours < 1:

@@ -26,6 +26,17 @@ CASES = {
 READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates", "gaps"]
 
 
+def parse_with_reader_options(parser):
+    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
+    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
+    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
+    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for flag in flags:
+        reader.add_argument(flag)
+    found, rest = reader.parse_known_args()
+    return parser.parse_args(rest, found)
+
+
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -41,10 +52,8 @@ def arguments():
     add("--days", type=int, default=28, help="days to run (28)")
     add("--lookahead-h", type=float, default=6, help="at least the longest delay is best (6)")
     add("--ac", action="store_true", help="hold the transformers to their AC currents")
-    for name in READER_OPTIONS:
-        add("--" + name.replace("_", "-"), help="for reading the files; see docs/files.md")
     add("--out", type=Path, default=Path("results/feeder_dr"), help="folder for results")
-    options = parser.parse_args()
+    options = parse_with_reader_options(parser)
     if options.net and (options.profiles is None or options.ambient is None):
         parser.error("a net needs --profiles and --ambient")
     if options.days < 1 or options.first_day < 0:

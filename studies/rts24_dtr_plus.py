@@ -33,6 +33,17 @@ def price(text):
     return text if text == "auto" else float(text)
 
 
+def parse_with_reader_options(parser):
+    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
+    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
+    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
+    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for flag in flags:
+        reader.add_argument(flag)
+    found, rest = reader.parse_known_args()
+    return parser.parse_args(rest, found)
+
+
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -50,11 +61,9 @@ def arguments():
         help="add DTR+ with this price per hour of life; without a value it is searched for",
     )
     add("--dr", action="store_true", help="let 5 %% of each load wait up to 4 h, for 5 per MWh")
-    for name in READER_OPTIONS:
-        add("--" + name.replace("_", "-"), help="for reading the file; see docs/files.md")
     add("--out", type=Path, help="folder for CSVs and figures (default: results/rts24)")
     add("--json", action="store_true", help="print JSON only; files are written only with --out")
-    return parser.parse_args()
+    return parse_with_reader_options(parser)
 
 
 def run(mva, name, profiles, ambient, args):

@@ -31,7 +31,7 @@ def test_json_from_a_users_file(run, tmp_path):
             "own.csv",
             "--first-day",
             "1",
-            "--days",
+            "--da",  # the reading option --date-order must not make this ambiguous
             "2",
             "--json",
         )
