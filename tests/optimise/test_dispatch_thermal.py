@@ -101,7 +101,7 @@ def test_the_warm_up_of_large_windows_does_not_change_the_optimum(spec, monkeypa
     assert warmed_up.cost == pytest.approx(direct.cost, rel=1e-3)
     monkeypatch.setattr("pandapower_dtr.optimise._warm_up._MOST_TIED_WORK", 0)
     untied = dtr.dispatch(net, profiles, 20, window_h=4)
-    assert untied.cost == pytest.approx(direct.cost, rel=5e-3)
+    assert direct.cost * 0.999 < untied.cost < direct.cost * 1.005
     assert "above the optimum" in untied.notes[0] and not warmed_up.notes
     for result in (warmed_up, untied):
         assert fine_replay(spec, result, 20).hot_spot_peak_c.max() < 115.1
