@@ -17,17 +17,6 @@ SAMPLE_START, SAMPLE_PEAK_PU, SAMPLE_WARMER_K = "2025-07-01", 1.15, 15
 READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
 
 
-def parse_with_reader_options(parser):
-    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
-    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
-    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
-    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in flags:
-        reader.add_argument(flag)
-    found, rest = reader.parse_known_args()
-    return parser.parse_args(rest, found)
-
-
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -51,7 +40,7 @@ def arguments():
     add("--time-limit", type=float, default=90, help="seconds for the whole front (90)")
     add("--hours", type=int, help="use only the first hours (760 of the sample, all of a file)")
     add("--out", type=Path, default=Path("results/dr_incentive"), help="folder for results")
-    options = parse_with_reader_options(parser)
+    options = dtr.parse_reading_flags(parser, READER_OPTIONS)
     if options.file and not options.rated_mva:
         parser.error("a file needs --rated-mva")
     if options.hours is not None and options.hours < 1:

@@ -26,17 +26,6 @@ CASES = {
 READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates", "gaps"]
 
 
-def parse_with_reader_options(parser):
-    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
-    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
-    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
-    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in flags:
-        reader.add_argument(flag)
-    found, rest = reader.parse_known_args()
-    return parser.parse_args(rest, found)
-
-
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -53,7 +42,7 @@ def arguments():
     add("--lookahead-h", type=float, default=6, help="at least the longest delay is best (6)")
     add("--ac", action="store_true", help="hold the transformers to their AC currents")
     add("--out", type=Path, default=Path("results/feeder_dr"), help="folder for results")
-    options = parse_with_reader_options(parser)
+    options = dtr.parse_reading_flags(parser, READER_OPTIONS)
     if options.net and (options.profiles is None or options.ambient is None):
         parser.error("a net needs --profiles and --ambient")
     if options.days < 1 or options.first_day < 0:

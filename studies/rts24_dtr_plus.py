@@ -33,17 +33,6 @@ def price(text):
     return text if text == "auto" else float(text)
 
 
-def parse_with_reader_options(parser):
-    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
-    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
-    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
-    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in flags:
-        reader.add_argument(flag)
-    found, rest = reader.parse_known_args()
-    return parser.parse_args(rest, found)
-
-
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -63,7 +52,7 @@ def arguments():
     add("--dr", action="store_true", help="let 5 %% of each load wait up to 4 h, for 5 per MWh")
     add("--out", type=Path, help="folder for CSVs and figures (default: results/rts24)")
     add("--json", action="store_true", help="print JSON only; files are written only with --out")
-    return parse_with_reader_options(parser)
+    return dtr.parse_reading_flags(parser, READER_OPTIONS)
 
 
 def run(mva, name, profiles, ambient, args):

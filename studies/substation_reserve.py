@@ -17,17 +17,6 @@ import pandapower_dtr as dtr
 READER_OPTIONS = ["timezone", "date_order", "decimal", "duplicates"]
 
 
-def parse_with_reader_options(parser):
-    """They are spelled in full, so that short forms of the study's own flags stay unambiguous."""
-    flags = ["--" + name.replace("_", "-") for name in READER_OPTIONS]
-    parser.epilog = f"For reading files (see docs/files.md): {', '.join(flags)}."
-    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in flags:
-        reader.add_argument(flag)
-    found, rest = reader.parse_known_args()
-    return parser.parse_args(rest, found)
-
-
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -53,7 +42,7 @@ def arguments():
     add("--ageing-rate", type=float, default=1, help="mean ageing limit (1)")
     add("--days", type=int, help="use only the first days")
     add("--out", type=Path, default=Path("results/substation_reserve"), help="folder for results")
-    options = parse_with_reader_options(parser)
+    options = dtr.parse_reading_flags(parser, READER_OPTIONS)
     if options.file and not options.rated_kva:
         parser.error("a file needs --rated-kva")
     if options.days is not None and options.days < 1:

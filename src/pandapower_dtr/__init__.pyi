@@ -22,6 +22,7 @@ from .grid._logged import NetTemperatures as NetTemperatures
 from .grid._logged import simulate_net as simulate_net
 from .grid._outages import Outage as Outage
 from .io._export import export_result as export_result
+from .io._flags import parse_reading_flags as parse_reading_flags
 from .io._net import read_net as read_net
 from .io._profiles import read_profiles as read_profiles
 from .io._read import read_ambient as read_ambient

@@ -22,64 +22,23 @@ CHOICES = {
 }
 
 
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
 def option(keyword: str, value: object = ...) -> str:
     """An option as Python and the command line spell it.
 
     >>> option("date_order", "dmy")
     'date_order="dmy" (--date-order dmy)'
     """
-    flag = "--" + keyword.replace("_", "-")
+    flag = flag_of(keyword)
     if value is ...:
         return f"{keyword}= ({flag})"
     if not isinstance(value, str):
         return f"{keyword}={value} ({flag} {value})"
     typed = value if re.fullmatch(r"[\w.,:/+-]+", value) else f"'{value}'"
     return f'{keyword}="{value}" ({flag} {typed})'
-
-
-_LAYOUT = ("sheet", "encoding", "delimiter", "header_row", "decimal")
-_SERIES = ("time_column", "date_order", "timezone", "stamps", "gaps", "duplicates", "missing")
-
-
-@dataclass(frozen=True)
-class SecondFile:
-    """A file beside the main one. It has the options ``own`` under a prefix, and inherits some."""
-
-    prefix: str
-    own: tuple[str, ...]
-    inherited: tuple[str, ...]
-
-    @property
-    def keywords(self) -> list[str]:
-        return [f"{self.prefix}_{name}" for name in self.own]
-
-    def options(self, given: dict[str, Any]) -> dict[str, Any]:
-        """This file's options among all that are given.
-
-        >>> WEATHER_FILE.options({"sheet": "Load", "gaps": "hold", "ambient_sheet": "Air"})
-        {'gaps': 'hold', 'sheet': 'Air'}
-        """
-        own = dict(zip(self.own, self.keywords, strict=True))
-        inherited = {name: given[name] for name in self.inherited if name in given}
-        return inherited | {name: given[key] for name, key in own.items() if key in given}
-
-    @contextmanager
-    def naming_its_options(self) -> Iterator[None]:
-        """Make a message about this file name the options that reach it alone."""
-        try:
-            yield
-        except InputError as error:
-            pattern = rf"\b({'|'.join(self.own)})(=[^()]*\(--)"
-            error.args = (re.sub(pattern, rf"{self.prefix}_\1\2{self.prefix}-", str(error)),)
-            raise
-
-
-WEATHER_FILE = SecondFile(
-    "ambient",
-    (*_LAYOUT, *_SERIES),
-    ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing"),
-)
-TRANSFORMERS_FILE = SecondFile("transformers", _LAYOUT, ("decimal", "encoding"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,3 +87,48 @@ class Options:
         row = self.header_row
         if row is not None and (not isinstance(row, int) or row < 1):
             raise InputError(f"header_row counts from 1, and cannot be {row!r}")
+
+
+@dataclass(frozen=True)
+class SecondFile:
+    """A file beside the main one. It has the options ``own`` under a prefix, and inherits some."""
+
+    prefix: str
+    own: tuple[str, ...]
+    inherited: tuple[str, ...]
+
+    @property
+    def keywords(self) -> list[str]:
+        return [f"{self.prefix}_{name}" for name in self.own]
+
+    def options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """This file's options among all that are given.
+
+        >>> WEATHER_FILE.options({"sheet": "Load", "gaps": "hold", "ambient_sheet": "Air"})
+        {'gaps': 'hold', 'sheet': 'Air'}
+        """
+        own = dict(zip(self.own, self.keywords, strict=True))
+        inherited = {name: given[name] for name in self.inherited if name in given}
+        return inherited | {name: given[key] for name, key in own.items() if key in given}
+
+    @contextmanager
+    def naming_its_options(self) -> Iterator[None]:
+        """Make a message about this file name the options that reach it alone."""
+        try:
+            yield
+        except InputError as error:
+            pattern = rf"\b({'|'.join(self.own)})(=[^()]*\(--)"
+            error.args = (re.sub(pattern, rf"{self.prefix}_\1\2{self.prefix}-", str(error)),)
+            raise
+
+
+WEATHER_FILE = SecondFile(
+    "ambient",
+    tuple(field.name for field in fields(Options)),
+    ("decimal", "date_order", "timezone", "gaps", "duplicates", "missing"),
+)
+TRANSFORMERS_FILE = SecondFile(
+    "transformers",
+    ("sheet", "encoding", "delimiter", "header_row", "decimal"),
+    ("decimal", "encoding"),
+)
