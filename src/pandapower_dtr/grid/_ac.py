@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, islice
 from typing import TypeAlias
 
 import numpy as np
@@ -84,12 +84,14 @@ class AcReplay:
                 write_step(self._net, schedule, step)
                 self._solve(topologies[step], time)
                 self._keep([keys[step]], *self._solution())
-                alike = [
+                if not has_plain_equations(self._net):
+                    continue
+                unsolved = (
                     later
                     for later in range(step + 1, len(times))
                     if kinds[later] == kinds[step] and keys[later] not in self._solved
-                ][:_STEPS_AT_ONCE]
-                if alike and has_plain_equations(self._net):
+                )
+                if alike := list(islice(unsolved, _STEPS_AT_ONCE)):
                     values = {k: v[:, alike] for k, v in schedule.items() if k in MAY_DIFFER}
                     found = nearby_flows(self._net, values, len(alike))
                     solved = [keys[later] for later in compress(alike, found.converged)]

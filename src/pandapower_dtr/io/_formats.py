@@ -122,9 +122,8 @@ def _bulk(
     """The rows after ``last_row``, by the fast way wherever a piece allows it."""
     header, delimiter = layout.header, layout.delimiter or ","
     for written in pieces:
-        if (
-            piece := without_quotes(written, delimiter)
-        ) is None:  # a quoted cell can run on into the next piece
+        piece = without_quotes(written, delimiter)
+        if piece is None:  # a quoted cell can run on into the next piece
             lines: Iterator[str] = (
                 line
                 for part in chain([written], pieces)

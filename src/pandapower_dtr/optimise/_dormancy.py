@@ -62,9 +62,9 @@ class Dormancy:
         program.lower[flows] = -program.upper[flows]
 
     def at_cap(self, values: Floats) -> Bools:
-        return np.asarray(self._at_cap(values).any(axis=(0, 2)))
+        return np.asarray(self._windings_at_cap(values).any(axis=(0, 2)))
 
-    def _at_cap(self, values: Floats) -> Bools:
+    def _windings_at_cap(self, values: Floats) -> Bools:
         return np.abs(values[self._windings.flows]) >= _AT_CAP * self._cap_mw
 
     def wake_all(self) -> bool:
@@ -96,7 +96,7 @@ class Dormancy:
         worst = (winding, unit, step)
         direction = (flow_pu[worst] < 0).astype(int)
         swaps.append((thermal.loading_columns[unit, step], windings.rows[direction, *worst]))
-        capped = self._at_cap(values)[worst]
+        capped = self._windings_at_cap(values)[worst]
         swaps.append((windings.flows[worst][capped], self._limiting_rows[unit, step][capped]))
         self._set(self.awake | woken)
         columns, rows = (np.concatenate(side, axis=None) for side in zip(*swaps, strict=True))

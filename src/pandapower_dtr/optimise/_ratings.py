@@ -104,9 +104,7 @@ class DynamicRatings(Family):
         self._thermal.load(ambient[chosen], start[:, chosen], available[chosen], price)
         rolling = len(later) and budgeted.any()
         self._thermal.set_life_margin(_ROLLING_LIFE_MARGIN if rolling else LIFE_MARGIN)
-        guess = np.zeros(self._thermal.loading_columns.shape)
-        if (before := carried.get("dynamic_loading")) is not None:
-            guess[:, : self._count] = repeated(before, self._count)
+        guess = self._guess(carried.get("dynamic_loading"))
         self._thermal.tangents.place(guess)
         # A hook may bound the flows or read any row. A checkpoint that does not say which are
         # awake was solved with all rows in force.
@@ -114,10 +112,14 @@ class DynamicRatings(Family):
         awake = carried.get("awake", np.full(len(chosen), hooked or bool(carried)))
         self._dormancy.load(awake, ambient[chosen])
         if self._warm_up:
-            prices = np.zeros((3, *guess.shape))
-            if (before := carried.get("heat_prices")) is not None:
-                prices[..., : self._count] = repeated(before, self._count)
-            self._warm_up.begin(guess, prices, ambient[chosen])
+            self._warm_up.begin(guess, self._guess(carried.get("heat_prices"), 3), ambient[chosen])
+
+    def _guess(self, before: Floats | None, *lags: int) -> Floats:
+        """The last window's values for this one's steps; zero while cooling, or without any."""
+        guess = np.zeros((*lags, *self._thermal.loading_columns.shape))
+        if before is not None:
+            guess[..., : self._count] = repeated(before, self._count)
+        return guess
 
     def relax(self) -> bool:
         if self._dormancy.wake_all():
@@ -138,7 +140,7 @@ class DynamicRatings(Family):
             outcome.carried["heat_prices"] = self._warm_up.prices(solution)[..., : self._count]
 
     def budget_binds(self, solution: Solution) -> bool:
-        return bool((np.abs(solution.duals[self.program.rows("life_sum")]) > 1e-9).any())
+        return bool(solution.binds(self.program.rows("life_sum")).any())
 
     def refine(self, solution: Solution) -> bool:
         return self.refine_for(solution, self.current.modelled_loading(solution.values))

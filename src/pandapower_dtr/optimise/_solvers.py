@@ -78,6 +78,10 @@ class Solution:
     objective: float
     bound: float
 
+    def binds(self, rows: Ints) -> Bools:
+        """Whether each of these rows holds the solution back."""
+        return np.abs(self.duals[rows]) > 1e-9
+
 
 class Highs:
     """HiGHS, started from the previous basis.

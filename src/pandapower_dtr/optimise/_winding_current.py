@@ -151,7 +151,7 @@ class WindingCurrent(Family):
         return float(error[self._binds(solution)].max(initial=0.0))
 
     def _binds(self, solution: Solution) -> Bools:
-        return np.asarray((np.abs(solution.duals[self._rows]) > 1e-9).any(axis=(0, 1)))
+        return np.asarray(solution.binds(self._rows).any(axis=(0, 1)))
 
     def correct(self, solution: Solution, ac: AcFlows, margin_pu: float) -> None:
         """Make the rows exact at this power flow of the solution, and add a margin.
