@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from loky import get_reusable_executor
 
 import pandapower_dtr as dtr
 
@@ -22,8 +21,9 @@ script.add("--dr", False, "let 5 % of each load wait up to 4 h, for 5 per MWh")
 script.add("--json", False, "print JSON only; files go to results/rts24 only without it")
 
 
-def run(mva, name, profiles, ambient, options):
-    net, how = dtr.cases.rts24(mva), {"progress": not options.json and f"{mva:g} MVA {NAMES[name]}"}
+def run(mva, name, shown, profiles, ambient, options):
+    label = shown and not options.json and f"{mva:g} MVA {NAMES[name]}"
+    net, how = dtr.cases.rts24(mva), {"progress": label}
     if options.dr:
         dtr.add_deferral(net, net.load.index, {4: 0.05}, eur_per_mwh=5)
         how["lookahead_h"] = 4  # so that a window sees when waiting load returns
@@ -42,10 +42,10 @@ def main(options):
     if ambient.index[-1] > data.index[-1]:
         print(f"The data ends at {data.index[-1]}, so it is repeated to fill the years.", file=log)
     sizes, names = dict.fromkeys(options.mva), list(NAMES)[: 3 if options.life_price is None else 4]
-    cases = [(mva, name) for name in reversed(names) for mva in sizes]  # the slowest first
-    worth_workers = len(cases) * len(ambient) > 5000  # each takes seconds to start
-    each = get_reusable_executor().map if worth_workers else map
-    runs = each(lambda case: run(*case, profiles, ambient, options), cases)
+    cases = [(mva, name) for name in names for mva in sizes]
+    long = len(cases) * len(ambient) > 5000  # a process takes seconds to start
+    inputs = profiles, ambient, options
+    runs = script.each(lambda case, shown: run(*case, shown, *inputs), cases, parallel=long)
     done = dict(zip(cases, runs, strict=True))
 
     options.out = options.out or (None if options.json else Path("results/rts24"))

@@ -3,6 +3,8 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError
 from ._errors import SolverError as SolverError
 from ._errors import StudyWarning as StudyWarning
+from ._notes import Note as Note
+from ._notes import collect_notes as collect_notes
 from .batch._fleet import FleetScreening as FleetScreening
 from .batch._fleet import screen_fleet as screen_fleet
 from .batch._fleet_forecast import fleet_arguments as fleet_arguments

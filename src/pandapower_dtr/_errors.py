@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -33,7 +34,11 @@ class SolverError(RuntimeError):
 
 
 class StudyWarning(UserWarning):
-    """A result is valid only under an assumption that the input puts in doubt."""
+    """Input was left out or looks wrong, or a result needs care. ``note`` is the Note."""
+
+    @property
+    def note(self) -> Any:
+        return self.args[0]
 
 
 def check_number(

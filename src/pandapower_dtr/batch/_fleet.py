@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number
+from .._notes import Note, collect_notes, merged, report
 from .._series import HOUR
 from ..io.nets._row_spec import default_spec
 from ..io.nets._transformer_table import Transformer, TransformerTable
@@ -27,7 +28,6 @@ from ..thermal.models._ageing import loss_of_life_percent
 from ..thermal.models._stages import StagedCoolingSpec
 from ..thermal.specs import _scenarios
 from ._fleet_doubts import late_coolers, peak_doubts, spec_doubts
-from ._gathered_doubts import by_cause, gathered_doubts, warn_of
 from ._loads import Loads, Readings, Request, first_block_and_rest
 from ._long_loads import LongLoads, find_id_column
 from ._ranking import FleetScreening as FleetScreening
@@ -108,7 +108,7 @@ def screen_fleet(
     Nameplate(power_factor=power_factor)  # a wrong one is the call's fault, and not a row's
     if moisture_percent is not None:
         check_number("moisture_percent", moisture_percent, above=0)
-    with gathered_doubts(silent=False) as of_table, TRANSFORMERS_FILE.naming_its_options():
+    with collect_notes() as of_table, TRANSFORMERS_FILE.naming_its_options():
         table = TransformerTable(transformers, Options.of(TRANSFORMERS_FILE.options(options)))
     fleet = _Fleet(table, ambient_unit, reserve, fans_failed)
     known = {"power_factor": power_factor, "moisture_percent": moisture_percent}
@@ -142,7 +142,7 @@ def screen_fleet(
         chunks = fleet.chunks(data, stations, chunk_size, default_unit)
         results, reused = runner.run(chunks, -(-len(fleet.names) // chunk_size), "chunk")
     found = fleet.result(results, reused, data.unlisted, stations.read if stations else [])
-    warn_of(found.notes)
+    report(*found.notes)
     return replace(found, notes=(*found.notes, *of_table))
 
 
@@ -158,8 +158,8 @@ class _Fleet:
         self.positions = {label_key(name): p for p, name in enumerate(self.names) if name}
         self._checked: dict[int, Transformer] = {}
         self._causes: dict[int, str] = {}
-        self._row_doubts: dict[int, list[str]] = {}
-        self._sent: list[tuple[int, pd.DatetimeIndex, list[str]]] = []
+        self._row_doubts: dict[int, list[Note]] = {}
+        self._sent: list[tuple[int, pd.DatetimeIndex, list[Note]]] = []
         self._read: dict[object, dict[str, Any]] = {}
         self._air_doubts: dict[int, str | None] = {}
         self._at_unit_power_factor = 0
@@ -173,7 +173,7 @@ class _Fleet:
                 if not name or counts[label_key(name)] > 1:
                     cause = f"another row is also {name!r}" if name else "the name is missing"
                     raise table.table.error(cause, table.rows[position])
-                with gathered_doubts() as doubts, TRANSFORMERS_FILE.naming_its_options():
+                with collect_notes(silence=True) as doubts, TRANSFORMERS_FILE.naming_its_options():
                     own = table.transformer(position, spec, limits, known)
                 self._row_doubts[position] = [*doubts, *spec_doubts(own.spec, self._fans_failed)]
                 if self._fans_failed and isinstance(own.spec, StagedCoolingSpec):
@@ -227,16 +227,16 @@ class _Fleet:
             assert column is not None
             air = line.place(column.values, column.position)
             air = in_celsius(line, column.position, air, self._ambient_unit or column.unit)
-        doubts = list(meter_doubts(values, line.index).values())
+        doubts = [Note("meter_fault", text) for text in meter_doubts(values, line.index).values()]
         if not doubts and np.abs(loading).max() < _IDLE_PU:
-            doubts.append(f"the load stays under {_IDLE_PU:.1%}; check its unit and the rating")
+            doubts.append(Note("implausible_load", f"the load stays under {_IDLE_PU:.1%}"))
         elif re.fullmatch("9{4,}0*", f"{own.plate.rated_kva or 0:.0f}"):
-            doubts.append("rated_kva is all nines, which stands for no rating")
+            doubts.append(Note("no_rating", "rated_kva is all nines, which stands for no rating"))
         # Many share their air, and the check is slow.
         if (weather := hash(air.tobytes())) not in self._air_doubts:
             self._air_doubts[weather] = ambient_doubt(air, line.index, loading)
         if doubt := self._air_doubts[weather]:
-            doubts.append(f"the ambient is in doubt: {doubt}")
+            doubts.append(Note("implausible_ambient", f"the ambient is in doubt: {doubt}"))
         if self._reserve and isinstance(own.spec, StagedCoolingSpec):
             doubts += late_coolers(own.spec, own.limits, np.floor(air.min()), np.ceil(air.max()))
         self._at_unit_power_factor += guessed
@@ -274,14 +274,13 @@ class _Fleet:
         causes = [(self.names[p], cause) for p, cause in sorted(self._causes.items())]
         causes += [(name, "it has load data, but no row in the table") for name in unlisted]
         failed = pd.DataFrame(causes, columns=["transformer", "cause"]).set_index("transformer")
-        notes = by_cause(doubts)
+        notes = merged(doubts)
         if causes:
             first = ": ".join(causes[0])
-            notes.insert(
-                0, f"{len(causes)} transformers have no result; see .failed. The first, {first}"
-            )
+            text = f"{len(causes)} transformers have no result; see .failed. The first, {first}"
+            notes.insert(0, Note("failed_cases", text, failed.index))
         if self._at_unit_power_factor:
-            with gathered_doubts() as guessed:
+            with collect_notes(silence=True) as guessed:
                 warn_of_power_factor(f"the load of {self._at_unit_power_factor} transformers")
             notes += guessed
         count = sum(len(chunk) for chunk, saved in zip(results, reused, strict=True) if saved)

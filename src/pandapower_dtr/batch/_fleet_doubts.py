@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._notes import Note, collect_notes
 from ..grid._cooling import has_three_windings, may_have_unknown_fans
 from ..io.nets._transformer_table import Transformer
 from ..planning._ceilings import Ceilings
@@ -14,26 +15,27 @@ from ..thermal._limit_doubts import PEAKS, limit_doubts
 from ..thermal._limits import Limits, effective_limits
 from ..thermal._models import AnySpec, model_of
 from ..thermal._seen_loading import unseen_loading
-from ._gathered_doubts import gathered_doubts
 
 
-def spec_doubts(spec: AnySpec, fans_failed: bool) -> Iterator[str]:
+def spec_doubts(spec: AnySpec, fans_failed: bool) -> Iterator[Note]:
     if has_three_windings(spec):
-        yield (
+        yield Note(
+            "ambiguous_column",
             "each of its three windings is taken to carry the one loading, which is too cool "
-            "unless that is the most loaded winding's"
+            "unless that is the most loaded winding's",
         )
     if fans_failed and may_have_unknown_fans(spec):
-        yield (
+        yield Note(
+            "fans_not_failed",
             "its spec has one mode of cooling, so any fans and pumps keep running; to fail them, "
-            "give a cooling such as ONAN/ONAF"
+            "give a cooling such as ONAN/ONAF",
         )
 
 
 @lru_cache(256)
-def late_coolers(spec: AnySpec, limits: Limits, coldest_c: float, warmest_c: float) -> list[str]:
+def late_coolers(spec: AnySpec, limits: Limits, coldest_c: float, warmest_c: float) -> list[Note]:
     """The doubt that a load under the reserve is hotter, as the thermostats stop the coolers."""
-    with gathered_doubts() as doubts:
+    with collect_notes(silence=True) as doubts:
         air = np.array([coldest_c, warmest_c])
         Ceilings.of([spec], [limits]).warn_of_late_coolers(model_of([spec]), air)
     return doubts
@@ -46,7 +48,7 @@ def rating_doubts(
     rating: ArrayLike,
     ambient: ArrayLike,
     loading_type: str = "",
-) -> list[str]:
+) -> list[Note]:
     """``limit_doubts`` of normal ratings that are held at these ambients."""
     held = np.asarray(rating)
     oil, hot_spot = model_of([spec]).steady(held[None], np.asarray(ambient))
@@ -55,7 +57,7 @@ def rating_doubts(
     return list(limit_doubts(effective_limits(spec, limits), size, highest, loading_type))
 
 
-def peak_doubts(own: Transformer, row: dict[str, Any]) -> Iterator[str]:
+def peak_doubts(own: Transformer, row: dict[str, Any]) -> Iterator[Note]:
     """The verdict vouches for the load, and the reserve for more.
 
     The first release's checkpoints lack the peaks with the reserve added.

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError
+from .._notes import Note, merged, report
 from ..io.nets._row_spec import default_spec
 from ..io.nets._transformer_table import Transformer, TransformerTable
 from ..io.series._doubts import ambient_doubt
@@ -19,7 +20,6 @@ from ..thermal._simulate import steady_state
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import AnyState
 from ._fleet_doubts import rating_doubts
-from ._gathered_doubts import by_cause, warn_of
 from ._weather import Stations
 
 
@@ -70,10 +70,14 @@ def fleet_forecast(
             raise of_unit(name, error) from None
     distinct = {values.tobytes(): values for values in air.values()}
     doubts = {key: ambient_doubt(values, index, None) for key, values in distinct.items()}
-    notes = by_cause(
-        {n: [f"the ambient is in doubt: {d}"] for n in fleet if (d := doubts[air[n].tobytes()])}
+    notes = merged(
+        {
+            name: [Note("implausible_ambient", f"the ambient is in doubt: {doubt}")]
+            for name in fleet
+            if (doubt := doubts[air[name].tobytes()])
+        }
     )
-    warn_of(notes)
+    report(*notes)
     forecast = rating_forecast(
         ambient=pd.DataFrame(air, index),
         emergency=emergency,
@@ -84,7 +88,7 @@ def fleet_forecast(
         **_arguments(fleet),
     )
     uncovered = _uncovered(fleet, forecast["normal_pu"], forecast["ambient_c"])
-    warn_of(uncovered)
+    report(*uncovered)
     forecast.attrs["notes"] += notes + uncovered
     forecast.attrs["read"] = stations.read
     return forecast
@@ -113,13 +117,15 @@ def _arguments(fleet: dict[str, Transformer]) -> dict[str, Any]:
     }
 
 
-def _uncovered(fleet: dict[str, Transformer], normal: pd.DataFrame, air: pd.DataFrame) -> list[str]:
+def _uncovered(
+    fleet: dict[str, Transformer], normal: pd.DataFrame, air: pd.DataFrame
+) -> list[Note]:
     doubts = {}
     for name, own in fleet.items():
         size = own.plate.rated_kva / 1000 if own.plate.rated_kva else "medium"
         named = own.values.get("loading_type", "")
         doubts[name] = rating_doubts(own.spec, own.limits, size, normal[name], air[name], named)
-    return by_cause(doubts)
+    return merged(doubts)
 
 
 def _rows(

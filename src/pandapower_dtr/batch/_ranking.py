@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, check_choice
+from .._notes import Note
 
 # Each ranking, its column, and whether the worst is the lowest.
 _RANKINGS = {
@@ -36,7 +37,7 @@ class FleetScreening:
     ranking: pd.DataFrame
     failed: pd.DataFrame
     reused: int = 0
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     read: tuple[dict[str, Any], ...] = ()
     period: tuple[pd.Timestamp, pd.Timestamp] | None = None
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, SolverError
+from .._notes import collect_notes
 from ..grid._ambient import ambient_of
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net, numbers, working_copy
@@ -19,7 +20,6 @@ from ..optimise.study._security import Security
 from ..optimise.trips._dispatched_flows import dispatched_loading
 from ..thermal._models import model_of
 from ..thermal._moments import peaks_after_jump
-from ._gathered_doubts import gathered_doubts
 from ._tasks import Rows
 
 
@@ -43,7 +43,7 @@ def run_scenario(scenario: Scenario) -> Rows:
     truth = scenario.ambient
     try:
         # The caller warns, since this may be another process, or be skipped on a rerun.
-        with gathered_doubts() as doubts:
+        with collect_notes(silence=True) as notes:
             forecast = forecast_of(truth, scenario.error_k)
             result = dispatch(net, profiles, forecast, scenario.strategy, **scenario.options)
     except (InfeasibleError, SolverError) as error:
@@ -53,7 +53,8 @@ def run_scenario(scenario: Scenario) -> Rows:
     replay = _replay(result, truth, security) if len(result.transformers) else {}
     if security:
         replay["secure"] = result.secure and not replay.get("over_limit")
-    return [{**summary, **replay, "notes": " ".join(result.notes), "error": "", "doubts": doubts}]
+    said = {"notes": " ".join(result.notes), "note_details": [note.to_dict() for note in notes]}
+    return [{**summary, **replay, **said, "error": ""}]
 
 
 def forecast_of(truth: Any, error_k: float | pd.Series) -> Any:

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from .._errors import InputError, check_number
+from .._notes import Note, as_note, merged, report
 from .._series import check_same_times, finite_values
 from ..grid._ambient import ambient_of
 from ..grid._changed_specs import with_fans_failed
@@ -23,16 +24,23 @@ from ..grid._thermal_columns import thermal_models
 from ..io.tables._options import FilePath
 from ..optimise._dispatch import dispatch
 from ..optimise.study._rated_transformers import strategy_name
-from ._gathered_doubts import by_cause, warn_of
 from ._scenario import Scenario, forecast_of, run_scenario
 from ._tasks import Runner
 
 _DESIGN = ("net", "fans_failed", "size_mva", "strategy", "load_growth")
 _FIGURES = ("cost", "aged_h", "hot_spot_max_c", "top_oil_max_c", "too_hot_h", "over_limit")
 _MOST_SCENARIOS = 1_000_000
-_OLD_START = (
+_OLD_START = Note(
+    "earlier_release",
     "stored by the first release, where a transformer without a state started at its dispatched "
-    "load and can look too cool; use a new checkpoint folder to solve it again"
+    "load and can look too cool; use a new checkpoint folder to solve it again",
+)
+
+
+_OLD_CHECKS = Note(
+    "earlier_release",
+    "stored by a release that did not check reactive limits, the slacks' limits or every trip; "
+    "use a new checkpoint folder to solve it again",
 )
 
 
@@ -124,13 +132,24 @@ def sweep(
     }
     labels = labels.drop(columns=[name for name, drop in unused.items() if drop])
     rows = [row for (row,) in results]
-    said = [row.pop("doubts", [] if row["error"] else [_OLD_START]) for row in rows]
-    doubts = by_cause({f"row {number}": own for number, own in enumerate(said)})
+    said = [_notes_of(row, options) for row in rows]
+    notes = merged({f"row {number}": own for number, own in enumerate(said)})
     if failed := [row["error"] for row in rows if row["error"]]:
         counted = f"{len(failed)} of {count} scenarios have no schedule"
-        doubts.insert(0, f"{counted}; see the column error. The first: {failed[0]}")
-    warn_of(doubts)
-    return labels.join(_figures(rows))
+        text = f"{counted}; see the column error. The first: {failed[0]}"
+        notes.insert(0, Note("failed_cases", text))
+    report(*notes)
+    table = labels.join(_figures(rows))
+    table.attrs["notes"] = notes
+    return table
+
+
+def _notes_of(row: dict[str, Any], options: dict[str, Any]) -> list[Note]:
+    """Take the notes out of a row, which an earlier release may have stored."""
+    if "note_details" in row or row["error"]:
+        return list(map(as_note, row.pop("note_details", ())))
+    notes = list(map(as_note, row.pop("doubts", [_OLD_START])))
+    return notes + [_OLD_CHECKS] * bool(options.get("ac") or options.get("security"))
 
 
 def _listed(given: Any) -> list[Any]:

@@ -5,19 +5,17 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-import loky
-from tqdm import tqdm
-
 from .._errors import InputError, SolverError
 from .._files import atomic_path
 from .._hashing import content_hash
+from .._processes import process_pool, worker_count
+from .._progress import progress_bar
 from ..io.tables._options import FilePath
 
 Task = TypeVar("Task")
@@ -25,7 +23,6 @@ Rows: TypeAlias = list[dict[str, Any]]
 """What a task gives: plain values, so that they save as JSON."""
 
 _FORMAT = "pandapower-dtr task 1"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A foreign executor does not say how many workers it has.
 _ASSUMED_WORKERS = 16
 
@@ -83,7 +80,7 @@ class Runner(Generic[Task]):
         results: dict[int, Rows] = {}
         reused: set[int] = set()
         begun: dict[int, dict[int, Rows]] = {}
-        with tqdm(total=count, unit=unit, disable=not self.progress) as bar:
+        with progress_bar(self.progress, total=count, unit=unit) as bar:
 
             def unfinished() -> Iterator[tuple[_Part, Task]]:
                 for number, task in enumerate(tasks):
@@ -121,7 +118,7 @@ class Runner(Generic[Task]):
         if self.executor is not None:
             yield from self._on(self.executor, self.workers or _ASSUMED_WORKERS, pending)
             return
-        workers = self.workers or loky.cpu_count()
+        workers = worker_count(self.workers)
         patience_s, each_s = 0.0 if self.workers else self.short_run_s, 0.0
         while workers == 1 or each_s * count < patience_s:
             if (entry := next(pending, None)) is None:
@@ -134,10 +131,7 @@ class Runner(Generic[Task]):
         if len(first) < 2:
             yield from ((label, self.work(task)) for label, task in first)
             return
-        # Unlike the standard pool, loky neither forks nor runs the user's script again.
-        with ExitStack() as stack:
-            pool = loky.ProcessPoolExecutor(len(first), env=_ONE_THREAD)
-            stack.callback(pool.shutdown, kill_workers=True)
+        with process_pool(len(first)) as pool:
             yield from self._on(pool, len(first), chain(_drained(first), pending))
 
     def _on(

@@ -9,11 +9,13 @@ from importlib import import_module
 from typing import Any
 
 from .._errors import InfeasibleError, InputError, SolverError, StudyWarning
+from .._notes import Note, collect_notes, reworded
 from ._console import Answer, as_json, as_text, in_command_words, tell
 from ._parser import build_parser, parse
 from ._paths import check_outputs
 
 WRONG_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141
+_NOT_AS_TEXT = ("warnings", "note_details", "error")
 _CODES = ((InfeasibleError, INFEASIBLE), (SolverError, SOLVER_FAILED), (InputError, WRONG_INPUT))
 
 
@@ -30,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         answer, code = _answer(arguments)
         if "--json" in arguments:
             print(as_json(answer), flush=True)
-        elif text := as_text({k: v for k, v in answer.items() if k not in ("warnings", "error")}):
+        elif text := as_text({k: v for k, v in answer.items() if k not in _NOT_AS_TEXT}):
             print(text, flush=True)
         if "error" in answer:
             tell(f"error: {answer['error']}")
@@ -46,14 +48,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
     given: dict[str, Any] = {}
     doubts: list[str] = []
+    notes: list[Note] = []
     answer: Answer = {}
     code = 0
     try:
         command, given = parse(arguments)
         check_outputs(command, given)
-        given["warnings"] = doubts
         module, function = command.function.split(".")
-        with _plain_warnings(doubts), _printing_to_stderr():
+        silenced = given.get("silence", ())
+        with _plain_warnings(doubts), collect_notes(silenced) as notes, _printing_to_stderr():
+            given |= {"warnings": doubts, "notes": notes}
             import_module(f"{__package__}.inputs._unit_figures").settle_units(command, given)
             answer = getattr(import_module(f"{__package__}.answers.{module}"), function)(given)
         if "error" in answer:  # it failed, and yet has a part of its answer
@@ -65,7 +69,8 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
     except KeyboardInterrupt:
         resume = "; the same command resumes from its checkpoint" * ("checkpoint" in given)
         message, code = f"interrupted{resume}", INTERRUPTED
-    answer |= {"read": given.get("read", []), "warnings": doubts}
+    details = [reworded(note, in_command_words(note)).to_dict() for note in notes]
+    answer |= {"read": given.get("read", []), "warnings": doubts, "note_details": details}
     return answer | ({"error": in_command_words(message)} if code else {}), code
 
 

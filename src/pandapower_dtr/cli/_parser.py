@@ -61,6 +61,9 @@ def build_parser() -> argparse.ArgumentParser:
             own.add_argument(each.name, nargs=count, metavar=each.name.upper(), help=each.help)
         own.add_argument("--json", action="store_true", help="print one JSON object")
         own.add_argument("--quiet", action="store_true", help="show no progress")
+        own.add_argument(
+            "--silence", action="append", metavar="CODE", help="give no warning of this code"
+        )
         for title, options in command.groups.items():
             group = own.add_argument_group(title)
             for option in options:
@@ -94,7 +97,12 @@ def parse(arguments: Sequence[str]) -> tuple[Command, dict[str, Any]]:
         parser.error(f"unknown option {unknown[0]}" if unknown else "name a command, such as demo")
     command = COMMANDS.get(parsed.command, _RUN)
     if unknown:
-        flags = ["--json", "--quiet", *(option.flag for option in command.options.values())]
+        flags = [
+            "--json",
+            "--quiet",
+            "--silence",
+            *(option.flag for option in command.options.values()),
+        ]
         raise InputError(
             f"{parsed.command} does not take {unknown[0]}{suggestion(unknown[0], flags)}; "
             f"see {PROGRAM} {parsed.command} --help"
@@ -106,7 +114,11 @@ def parse(arguments: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     }
     if command is _RUN:
         command, given = read_study(given["study"])
-    return command, given | {"progress": not parsed.quiet, "read": []}
+    return command, given | {
+        "progress": not parsed.quiet,
+        "read": [],
+        "silence": parsed.silence or (),
+    }
 
 
 def _with_values_attached(arguments: Sequence[str]) -> list[str]:

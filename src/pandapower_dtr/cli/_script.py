@@ -2,7 +2,8 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -143,6 +144,19 @@ class StudyScript:
         if day[-1] < 0:
             raise InputError(f"--first-day is {first}; the last day is {day[-1] + first}")
         return data[(day >= 0) & (day < (days or day[-1] + 1))]
+
+    def each(
+        self, run: Callable[[Any, bool], Any], cases: Sequence[Any], *, parallel: bool = True
+    ) -> list[Any]:
+        """``run(case, shown)`` for every case, on all cores if ``parallel``.
+
+        ``shown`` is true for one case at a time, which may draw a progress bar. This process takes
+        the cases from the end, so put the slowest last.
+        """
+        from .._processes import side_by_side, worker_count
+
+        tasks = [partial(run, case) for case in cases]
+        return [result() for result in side_by_side(tasks, worker_count(None) if parallel else 1)]
 
     def save(self, files: Mapping[str, Any], float_format: str | None = None) -> None:
         """Write tables as CSV, and figures, under these names in the folder of ``--out``."""

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from .._errors import InputError, check_choice
+from .._notes import Note, merged, report
 from ..thermal._models import AnySpec
 from ..thermal.models._stages import StagedCoolingSpec
 from ..thermal.models._state import CompoundState
 from ..thermal.specs._scenarios import fans_failed
 from ._cooling import may_have_unknown_fans
-from ._tables import Element, Net, describe, indices_in, numbers, require_net, set_columns
+from ._tables import Element, Net, indices_in, numbers, require_net, set_columns
 from ._thermal_cells import ThermalModel
 from ._thermal_columns import (
     TRANSFORMER_TABLES,
@@ -18,7 +19,6 @@ from ._thermal_columns import (
     naming,
     require_thermal_models,
     store_models,
-    warn_of,
 )
 
 
@@ -37,7 +37,7 @@ def with_fans_failed(
     if trafo is None:
         models = require_thermal_models(net)
         elements, doubts = with_fans(models)
-        warn_of(doubts)
+        report(*doubts)
     else:
         table = check_choice("table", table, TRANSFORMER_TABLES)
         elements = [(table, index) for index in indices_in(net, table, trafo)]
@@ -60,18 +60,18 @@ def with_fans_failed(
     return changed
 
 
-def with_fans(models: dict[Element, ThermalModel]) -> tuple[list[Element], list[str]]:
+def with_fans(models: dict[Element, ThermalModel]) -> tuple[list[Element], list[Note]]:
     """The transformers whose fans can fail, and the doubt about those that may have fans too."""
     staged = [e for e, model in models.items() if isinstance(model.spec, StagedCoolingSpec)]
     advice = "give a nameplate such as 'ONAN/ONAF 24/40 MVA'"
     if not staged:
         raise InputError(f"no transformer has cooling stages to fail; {advice}", column="spec")
-    unknown = ", ".join(describe(e) for e, m in models.items() if may_have_unknown_fans(m.spec))
-    doubt = (
-        f"{unknown}: the spec has one mode of cooling, so any fans and pumps keep running in this "
-        f"scenario; to fail them, {advice}."
+    text = (
+        "the spec has one mode of cooling, so any fans and pumps keep running in this scenario; "
+        f"to fail them, {advice}."
     )
-    return staged, [doubt] if unknown else []
+    unknown = [element for element, model in models.items() if may_have_unknown_fans(model.spec)]
+    return staged, merged({element: [Note("fans_not_failed", text)] for element in unknown})
 
 
 def with_changed_specs(net: Net, change: Callable[[AnySpec], AnySpec]) -> Net:

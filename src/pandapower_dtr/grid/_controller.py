@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower.control.basic_controller import Controller
 
 from .._errors import InputError
+from .._notes import report
 from .._series import step_hours, time_index
 from .._types import Floats
 from ..thermal.models._state import AnyState
@@ -15,7 +16,7 @@ from ._ambient import ambient_of
 from ._internals import stop_recycling
 from ._logged import NetTemperatures, loading_from_currents, temperatures_of, unseen_loadings
 from ._tables import Element, Net, describe
-from ._thermal_columns import rating_doubts, require_thermal_models, tap_position, warn_of
+from ._thermal_columns import rating_doubts, require_thermal_models, tap_position
 
 _Taps: TypeAlias = dict[Element, Floats]
 _LIVE_COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")
@@ -79,7 +80,7 @@ class ThermalController(Controller):  # type: ignore[misc]
         if run is None or step < run.step:
             self._drop_recycle_setting(net)
             run = self._run = _Run(net, *self._inputs(), step)
-            warn_of(rating_doubts(net, run.elements))
+            report(*rating_doubts(net, run.elements))
         elif step > run.step:
             raise InputError(f"time step {time} skips {index[run.step]}; heat needs every step")
         run.in_step = True
@@ -149,7 +150,7 @@ class _Run:
         self._pending = loading, taps, list(now.final_states.values())
         self.write(net, now)
         doubts = unseen_loadings(self._models, loading)
-        warn_of(doubt for element, doubt in doubts.items() if element not in self._doubted)
+        report(*(doubt for element, doubt in doubts.items() if element not in self._doubted))
         self._doubted |= doubts.keys()
 
     def write(self, net: Net, now: NetTemperatures | None = None) -> None:

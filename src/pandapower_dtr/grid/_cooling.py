@@ -1,10 +1,10 @@
 """The spec for the cooling class of a transformer in a net or a table, and what its fans mean."""
 
 import re
-import warnings
 from typing import Any
 
-from .._errors import InputError, StudyWarning
+from .._errors import InputError
+from .._notes import Note, report
 from ..thermal._models import AnySpec
 from ..thermal.models._bottom_oil_spec import BottomOilSpec
 from ..thermal.models._spec import PRESETS, ThermalSpec
@@ -37,20 +37,17 @@ def spec_for_cooling(
             raise
         modes = re.findall(r"(?<![A-Z])(DISTRIBUTION|ONA[NF]|O[FD]|(?:AF|FA|F)\b)", cooling.upper())
         known = "/".join(dict.fromkeys(modes))
-        _warn(f"cooling {cooling!r} is read as {known}")
+        report(Note("cooling_assumed", f"cooling {cooling!r} is read as {known}"))
         return spec_for_cooling(known, size_mva, ratings_mva, **options)
     spec = spec_from_nameplate(cooling, ratings_mva, base_mva=size_mva, **options)
     if ratings and size_mva and abs(size_mva / ratings[-1] - 1) > SAME_RATING:
-        _warn(
+        text = (
             f"the nameplate's highest rating is {ratings[-1]:g} MVA, but the transformer has "
             f"{size_mva:g} MVA; temperatures follow the nameplate, while loadings, current limits "
             f"and the static rating are on {size_mva:g} MVA"
         )
+        report(Note("base_mismatch", text))
     return spec, size_mva or max(ratings, default=None)
-
-
-def _warn(doubt: str) -> None:
-    warnings.warn(doubt, StudyWarning, stacklevel=4)
 
 
 def has_three_windings(spec: AnySpec) -> bool:

@@ -10,6 +10,7 @@ from pandapower.control import TrafoController
 from pandapower.topology import unsupplied_buses
 
 from .._errors import InputError
+from .._notes import Note, report
 from .._series import loading_values, step_hours, time_index
 from .._types import Floats
 from ..thermal._models import model_of
@@ -22,15 +23,14 @@ from ._ambient import ambient_of
 from ._cooling import has_three_windings
 from ._internals import reports_power_as_loading
 from ._tables import Element, Net, describe, require_net
+from ._thermal_cells import ThermalModel
 from ._thermal_columns import (
     SIDES,
     TRANSFORMER_TABLES,
-    ThermalModel,
     naming,
     rating_doubts,
     require_thermal_models,
     tap_position,
-    warn_of,
 )
 
 
@@ -87,7 +87,7 @@ def simulate_net(
     }
     air = ambient_of(net, list(models), ambient, index)
     found = temperatures_of(models, None, loading, taps, air, step_hours(index, end), index)
-    warn_of(dict.fromkeys([*doubts, *unseen_loadings(models, loading).values()]))
+    report(*dict.fromkeys([*doubts, *unseen_loadings(models, loading).values()]))
     return found
 
 
@@ -125,12 +125,12 @@ def temperatures_of(
     return NetTemperatures(tables, dict(zip(models, final, strict=True)))
 
 
-def unseen_loadings(models: Mapping[Element, ThermalModel], loading: Floats) -> dict[Element, str]:
+def unseen_loadings(models: Mapping[Element, ThermalModel], loading: Floats) -> dict[Element, Note]:
     """The doubts about fitted specs that are loaded far beyond their records."""
     return {
         element: doubt
         for row, (element, model) in enumerate(models.items())
-        if (doubt := unseen_loading(model.spec, loading[..., row, :], describe(element)))
+        if (doubt := unseen_loading(model.spec, loading[..., row, :], element))
     }
 
 
@@ -194,7 +194,7 @@ def _refuse_failed_steps(logs: object) -> None:
 
 
 def _log_of(
-    net: Net, logs: object, element: Element, model: ThermalModel, doubts: list[str]
+    net: Net, logs: object, element: Element, model: ThermalModel, doubts: list[Note]
 ) -> pd.DataFrame:
     """p.u. by winding; NaN where the log has a gap."""
     table, index = element
@@ -218,18 +218,21 @@ def _log_of(
     elif (percent := logged("loading_percent")) is not None:
         log = percent[["loading_percent"] * 3] / 100
         if reports_power_as_loading(net):
-            doubts.append(
+            text = (
                 'With trafo_loading="power", loading_percent is not the current that heats a '
                 "transformer, and under 1 p.u. of voltage it is too low. Log i_hv_ka and i_lv_ka "
                 '(and i_mv_ka), or run with trafo_loading="current".'
             )
+            doubts.append(Note("reactive_power", text))
     else:
         cause = f"res_{table}.loading_percent is not logged for {describe(element)}"
         raise InputError(cause, element=element)
     return log.fillna(0.0) if log.isna().all(axis=None) and _carries_nothing(net, element) else log
 
 
-def _taps_of(net: Net, logs: object, element: Element, rows: pd.Index, doubts: list[str]) -> Floats:
+def _taps_of(
+    net: Net, logs: object, element: Element, rows: pd.Index, doubts: list[Note]
+) -> Floats:
     """The logged tap positions, or else the net's."""
     table, index = element
     log = logs.get(f"{table}.tap_pos") if isinstance(logs, Mapping) else None
@@ -242,10 +245,11 @@ def _taps_of(net: Net, logs: object, element: Element, rows: pd.Index, doubts: l
         and index in np.atleast_1d(each.element_index)
         for each in net.controller["object"]
     ):
-        doubts.append(
+        text = (
             f"{describe(element)}: a controller moves its tap, but {table}.tap_pos is not logged, "
             f"so the losses are those of position {position:g} throughout."
         )
+        doubts.append(Note("tap_unknown", text, [element]))
     return np.full(len(rows), position)
 
 

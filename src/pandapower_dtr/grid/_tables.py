@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._notes import Note, listed
 from .._types import Bools, Floats
 from ._internals import drop_solver_arrays
 
@@ -64,6 +65,12 @@ def refuse_elements(net: Net, table: str, bad: Bools, column: str, cause: str) -
         raise InputError(
             f"{table} {index}: {column} {cause}", element=(table, index), column=column
         )
+
+
+def notes_on_rows(net: Net, table: str, chosen: Bools, code: str, cause: str) -> Iterator[Note]:
+    """One note on the ``chosen`` elements of a table, if there are any."""
+    if len(index := net[table].index[chosen]):
+        yield Note(code, f"{table} {listed(index)}: {cause}", [(table, each) for each in index])
 
 
 def indices_in(net: Net, table: str, elements: int | Iterable[int]) -> list[int]:

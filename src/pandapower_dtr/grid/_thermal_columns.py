@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, StudyWarning, check_choice, check_number
+from .._errors import InputError, check_choice, check_number
+from .._notes import Note, report
 from .._series import MAX_LOADING_PU
 from ..thermal._limits import Limits, effective_limits, require_limits
 from ..thermal._models import AnySpec, model_of, require_any_spec
@@ -22,7 +23,16 @@ from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import AnyState, ThermalState
 from ..thermal.specs._scenarios import at_tap, has_taps
 from ._cooling import SAME_RATING, has_three_windings, named_preset, spec_for_cooling
-from ._tables import Element, Net, describe, indices_in, numbers, require_net, set_columns
+from ._tables import (
+    Element,
+    Net,
+    describe,
+    indices_in,
+    notes_on_rows,
+    numbers,
+    require_net,
+    set_columns,
+)
 from ._thermal_cells import PREFIX, cells_of, is_later_column, life_of, model_in
 from ._thermal_cells import ThermalModel as ThermalModel
 
@@ -84,11 +94,12 @@ def add_thermal_model(
                 raise InputError('a ThreeWindingSpec needs table="trafo3w"', column="spec")
         models[index] = ThermalModel(own, own_limits, limits_plus, state, start_loading_pu)
         if isinstance(own, BottomOilSpec) and abs(own.rated_kva / 1000 / size - 1) > SAME_RATING:
-            doubts.append(
+            text = (
                 f"{table} {index} has {size:g} MVA, but its spec is that of {own.rated_kva:g} kVA; "
                 "1 p.u. of the spec is taken as the net's rated current."
             )
-    warn_of([*doubts, *_rating_doubts(net, [(table, index) for index in models])])
+            doubts.append(Note("base_mismatch", text, [(table, index)]))
+    report(*doubts, *_rating_doubts(net, [(table, index) for index in models]))
     store_models(net, table, models)
 
 
@@ -146,11 +157,12 @@ def set_thermal_state(
             lost.append("life_budget_h")
         if lost:
             figures = ", ".join(f"{name} = {getattr(stored, name):g}" for name in lost)
-            doubts.append(
+            text = (
                 f"{table} {index} loses its stored age or life ({figures}), which the new state "
                 "lacks; to keep them, give them in the state"
             )
-    warn_of(doubts)
+            doubts.append(Note("life_reset", text, [(table, index)]))
+    report(*doubts)
     store_models(net, table, models)
 
 
@@ -165,39 +177,35 @@ def naming(element: Element) -> Iterator[None]:
         ) from None
 
 
-def warn_of(doubts: Iterable[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, StudyWarning, stacklevel=3)
-
-
-def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[str]:
+def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
     """Reasons to think that these transformers' specs are not used at their true losses."""
     yield from _rating_doubts(net, elements)
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])
         tapped = np.isfinite(numbers(net, table, f"{PREFIX}rated_tap"))
         unknown = chosen & tapped & np.isnan(numbers(net, table, "tap_pos"))
-        if names := ", ".join(map(str, net[table].index[unknown])):
-            yield f"{table} {names}: tap_pos is empty, so the losses are those of the rated tap."
+        cause = "tap_pos is empty, so the losses are those of the rated tap."
+        yield from notes_on_rows(net, table, unknown, "tap_unknown", cause)
 
 
-def _rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[str]:
+def _rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
     """Reasons to think that 1 p.u. of these transformers is not their rated current."""
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])
         unrated = numbers(net, table, RATING_COLUMN[table]) >= UNRATED_FROM_MVA
-        if names := ", ".join(map(str, net[table].index[chosen & unrated])):
-            yield (
-                f"{table} {names}: {RATING_COLUMN[table]} of {UNRATED_FROM_MVA} MVA or more is a "
-                "placeholder for an unrated transformer, so its temperatures and thermal verdict "
-                "mean nothing; give the true rating, with vk_percent and vkr_percent to match."
-            )
-        if names := ", ".join(map(str, net[table].index[chosen & (numbers(net, table, "df") > 1)])):
-            yield (
-                f"{table} {names}: df is above 1, and the rated temperature rise is taken to occur "
-                "at df times the rating. If df only allows an overload, temperatures are too low; "
-                "use max_loading_percent for that."
-            )
+        cause = (
+            f"{RATING_COLUMN[table]} of {UNRATED_FROM_MVA} MVA or more is a placeholder for an "
+            "unrated transformer, so its temperatures and thermal verdict mean nothing; give the "
+            "true rating, with vk_percent and vkr_percent to match."
+        )
+        yield from notes_on_rows(net, table, chosen & unrated, "no_rating", cause)
+        cause = (
+            "df is above 1, and the rated temperature rise is taken to occur at df times the "
+            "rating. If df only allows an overload, temperatures are too low; use "
+            "max_loading_percent for that."
+        )
+        uprated = chosen & (numbers(net, table, "df") > 1)
+        yield from notes_on_rows(net, table, uprated, "base_mismatch", cause)
 
 
 def stored_models(net: Net) -> dict[Element, ThermalModel]:

@@ -1,16 +1,15 @@
 """Rating strategies side by side."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import loky
 import numpy as np
 import pandas as pd
 
-from .._errors import InfeasibleError, InputError, SolverError, StudyWarning, check_number
+from .._errors import InfeasibleError, InputError, SolverError, check_number
+from .._processes import side_by_side, worker_count
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net, numbers, require_net
 from ._dispatch import dispatch
@@ -19,7 +18,6 @@ from .study._rated_transformers import STRATEGIES, strategy_name
 from .study._study import SHED_COST_COLUMN
 
 Results: TypeAlias = DispatchResult | Mapping[str, DispatchResult]
-Run: TypeAlias = Callable[..., DispatchResult]
 # Branches times steps, above which a strategy takes longer than a process takes to start.
 _WORTH_A_PROCESS = 80_000
 
@@ -42,31 +40,24 @@ def compare(
         workers: Processes to use, this one included. By default a long study without
             ``extra_constraints`` takes one for each core. The results are the same.
     """
-    names = [
-        strategy_name(name)
-        for name in ([strategies] if isinstance(strategies, str) else strategies)
-    ]
+    given = [strategies] if isinstance(strategies, str) else strategies
+    names = list(dict.fromkeys(map(strategy_name, given)))
     folder = options.pop("checkpoint", None)
-    runs: dict[str, Run] = {
-        name: partial(
-            dispatch,
-            net,
-            profiles,
-            ambient,
-            name,
-            checkpoint=folder and Path(folder, name).resolve(),
-            **options,
-        )
-        for name in names
-    }
+    if isinstance(outages := options.get("outages"), Iterable):
+        options["outages"] = list(outages)  # an iterator would serve one strategy only
+    progress = options.pop("progress", False)
+
+    def solve(name: str, here: bool) -> DispatchResult:
+        own = {"checkpoint": folder and Path(folder, name).expanduser().resolve(), **options}
+        return dispatch(net, profiles, ambient, name, progress=here and progress, **own)
+
     if workers is None:
         long = _size(net, profiles) > _WORTH_A_PROCESS and not options.get("extra_constraints")
-        workers = loky.cpu_count() if long else 1
-    others = min(int(check_number("workers", workers, at_least=1)), len(runs)) - 1
-    if others > 0:
-        runs = _side_by_side(runs, others)
+        workers = worker_count(None) if long else 1
+    workers = int(check_number("workers", workers, at_least=1))
+    runs = side_by_side([partial(solve, name) for name in names], workers)
     results: dict[str, DispatchResult] = {}
-    for name, run in runs.items():
+    for name, run in zip(names, runs, strict=True):
         try:
             results[name] = run()
         except (InfeasibleError, SolverError) as error:
@@ -82,40 +73,6 @@ def _size(net: Net, profiles: ProfileMapping) -> int:
     frames = profiles.values() if isinstance(profiles, Mapping) else ()
     steps = max((len(frame) for frame in frames if isinstance(frame, pd.DataFrame)), default=1)
     return steps * (len(net.line) + len(net.trafo))
-
-
-def _side_by_side(runs: dict[str, Run], others: int) -> dict[str, Run]:
-    """Do the last run here, as it is mostly the longest; each is then only to be told again."""
-    *first, last = runs
-    executor = loky.get_reusable_executor(others, timeout=60)
-    futures = [executor.submit(_recorded, partial(runs[name], progress=False)) for name in first]
-    try:
-        told = {last: _recorded(runs[last])}
-        for name, future in zip(first, futures, strict=True):
-            if future.exception() is None:  # else it could not be sent, or its process died
-                told[name] = future.result()
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
-    return {name: partial(_retold, *told[name]) if name in told else runs[name] for name in runs}
-
-
-def _recorded(run: Run) -> tuple[DispatchResult | Exception, list[Warning | str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", StudyWarning)
-        try:
-            outcome: DispatchResult | Exception = run()
-        except (InputError, SolverError) as error:
-            outcome = error
-    return outcome, [each.message for each in caught]
-
-
-def _retold(outcome: DispatchResult | Exception, said: list[Warning | str]) -> DispatchResult:
-    for warning in said:
-        warnings.warn(warning, stacklevel=3)
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
 
 
 def comparison_table(results: Results) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The multi-period DC optimal power flow under static, dynamic and lifetime-aware ratings."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
@@ -11,8 +10,9 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from .._errors import InfeasibleError, SolverError, StudyWarning
+from .._errors import InfeasibleError, SolverError
 from .._hashing import collections_named_by, content_hash
+from .._notes import Note, collect_notes, report
 from .._types import Floats
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net
@@ -101,7 +101,22 @@ def dispatch(
         security=security,
     )
     outages = [outages] if isinstance(outages, Outage) else list(outages)
-    study = Study(net, profiles, ambient, strategy, outages, end, settings)
+    with collect_notes() as notes:
+        study = Study(net, profiles, ambient, strategy, outages, end, settings)
+        return _solved(study, notes, strategy, life_price, outages, checkpoint, progress)
+
+
+def _solved(
+    study: Study,
+    notes: list[Note],
+    strategy: Strategy,
+    life_price: LifePrice,
+    outages: list[Outage],
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool | str,
+) -> DispatchResult:
+    """``notes`` is the list that collects this dispatch's notes."""
+    settings, security = study.settings, study.settings.security
     trips = None if security is None else Contingencies(study, security)
     price = given_life_price(study, life_price)
     automatic = isinstance(life_price, str)
@@ -109,7 +124,7 @@ def dispatch(
         "strategy": strategy_name(strategy) if isinstance(strategy, str) else "per transformer",
         **vars(settings),
         "solver_options": {name: repr(value) for name, value in settings.solver_options.items()},
-        "extra_constraints": extra_constraints is not None,
+        "extra_constraints": settings.extra_constraints is not None,
         "security": security
         and {
             k: v if isinstance(v, float | str | None) else repr(v)
@@ -127,16 +142,16 @@ def dispatch(
     start = find_start(study, LifePolicy(price), trips)
     study.transformers = study.transformers.started_at(start.by_winding)
     if automatic:
-        study.notes.append(LOOKS_AHEAD_NOTE)
+        report(LOOKS_AHEAD_NOTE)
         price = _automatic_price(study, trips, saved, label)
     outcomes: list[Outcome] = []
     try:
         outcomes.extend(roll(study, LifePolicy(price), trips, checkpoint=saved, progress=label))
     except (InfeasibleError, SolverError) as error:
         if outcomes:
-            error.partial = _result(study, trips, start, outcomes, price, record, hashes)
+            error.partial = _result(study, trips, start, outcomes, price, record, hashes, notes)
         raise
-    return _result(study, trips, start, outcomes, price, record, hashes)
+    return _result(study, trips, start, outcomes, price, record, hashes, notes)
 
 
 def _automatic_price(
@@ -183,18 +198,18 @@ def _result(
     price: Floats,
     settings: dict[str, Any],
     hashes: dict[str, str],
+    notes: list[Note],
 ) -> DispatchResult:
     arrays = joined(study, outcomes, price)
     cost = np.concatenate([outcome.cost for outcome in outcomes])
     violations = find_violations(study, trips, arrays)
     transformers = transformer_table(study, start, arrays, violations)
-    doubts = list(warnings_for(study, start, arrays, outcomes, violations, transformers))
+    report(*notes_for(study, arrays, outcomes))
+    report(*warnings_for(study, start, arrays, outcomes, violations, transformers))
     by_trip = binding = None
     if trips:
         by_trip, binding = trip_table(trips, arrays), binding_table(trips, arrays)
-        doubts += trip_doubts(trips, arrays, by_trip)
-    for doubt in doubts:
-        warnings.warn(doubt, StudyWarning, stacklevel=3)
+        report(*trip_doubts(trips, arrays, by_trip))
     return DispatchResult(
         tables=result_tables(study, arrays),
         steps=step_totals(study, arrays, cost),
@@ -204,7 +219,7 @@ def _result(
         settings=settings,
         input_hashes=hashes,
         versions=dict(_versions()),
-        notes=(*notes_for(study, arrays, outcomes), *doubts),
+        notes=tuple(notes),
         complete=len(cost) == len(study.index),
         trips=by_trip,
         binding_trips=binding,

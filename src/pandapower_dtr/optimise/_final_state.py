@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Floats
 from ..grid._tables import Element
-from ..grid._thermal_columns import ThermalModel
+from ..grid._thermal_cells import ThermalModel
 from ..thermal._models import model_of
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import AnyState, CompoundState

@@ -1,13 +1,15 @@
-"""What the user of a dispatch should be told: doubts, which also warn, and assumptions."""
+"""What the user of a dispatch should be told: warnings and assumptions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from .._notes import Note, merged
 from .._types import Bools
-from ..grid._tables import describe, flags, numbers
+from ..grid._tables import Element, describe, flags, numbers
 from ..grid._thermal_cells import life_of
 from ..grid._thermal_columns import RATING_COLUMN, thermal_models
 from ..thermal._limit_doubts import limit_doubts
@@ -31,24 +33,28 @@ def warnings_for(
     outcomes: Sequence[Outcome],
     violations: pd.DataFrame,
     transformers: pd.DataFrame,
-) -> Iterator[str]:
+) -> Iterator[Note]:
     for table in ("load", "sgen", "gen", "storage"):
         units = study.units[table]
         bus_on = flags(study.net, "bus", "in_service", True)
         on = bus_on[study.net.bus.index.get_indexer(study.net[table].bus)]
         cut_off = units.index[(units.node < 0) & on & flags(study.net, table, "in_service", True)]
         if len(cut_off):
-            yield (
+            yield Note(
+                "not_connected",
                 f"{len(cut_off)} of net.{table} (first: {table} {cut_off[0]}) have no path to an "
-                "ext_grid or slack gen and, as in pandapower, take no part."
+                "ext_grid or slack gen and, as in pandapower, take no part.",
+                [(table, index) for index in cut_off],
             )
     if len(violations):
         first = violations.iloc[0]
-        yield (
+        yield Note(
+            "limits_exceeded",
             f"{len(violations)} limits or nameplate ratings that the dispatch does not enforce are "
             f"exceeded (first: {first['table']} {first['element']}, {first['quantity']} "
             f"{first['worst']:.4g} against {first['limit']:g} at {first['time']}); "
-            "see result.violations."
+            "see result.violations.",
+            dict.fromkeys(zip(violations["table"], violations["element"], strict=True)),
         )
     if not study.settings.ac and len(study.rated_windings):
         yield from _reactive_warning(study, arrays)
@@ -57,44 +63,56 @@ def warnings_for(
         carried = np.maximum(
             arrays["branch", "loading"], arrays.get(("branch", "post_trip_loading"), 0.0)
         )
-        for element, spec, loading in zip(
+        loadings = zip(
             thermal.elements, thermal.specs, study.transformer_loading(carried), strict=True
-        ):
-            if doubt := unseen_loading(spec, loading, describe(element)):
-                yield f"{doubt}."
+        )
+        yield from merged(
+            {
+                element: [note]
+                for element, spec, loading in loadings
+                if (note := unseen_loading(spec, loading))
+            }
+        )
     late = np.array([each.carried.get("hot_after_lighter_trip", False) for each in outcomes]).any(0)
     if late.any():
-        yield (
+        yield Note(
+            "late_coolers",
             f"The fans of {_named(study, np.asarray(late))} start so late that a trip which "
             "loads it less than the worst one passes an emergency limit, and the dispatch only "
-            "holds the worst. Lower on_c."
+            "holds the worst. Lower on_c.",
+            compress(thermal.elements, np.asarray(late)),
         )
     if count := sum(bool(each.carried.get("ac_unsettled")) for each in outcomes):
-        yield (
+        yield Note(
+            "not_converged",
             f'With ac="enforce", the cost of {count} of the windows had not settled when their '
             "rounds ran out. Every limit is kept, but the cost may be far above the optimum, and "
-            "load may be shed without need."
+            "load may be shed without need.",
         )
     relieved = ("shed_mw", "moved_mw", "curtailed_mw")
     if start.held_back.any() and any(
         values[:, 0].sum() > 1e-6 for (_, name), values in arrays.items() if name in relieved
     ):
-        yield (
+        yield Note(
+            "start_state",
             f"The first row asks more of {_named(study, start.held_back)} than it can carry for "
             "long. It starts steady at what it can; if it did carry more, it is hotter than "
-            "reported. Give its start_loading_pu or its state."
+            "reported. Give its start_loading_pu or its state.",
+            compress(thermal.elements, start.held_back),
         )
     if any(outcome.carried.get("losses_unsettled") for outcome in outcomes):
-        yield (
+        yield Note(
+            "not_converged",
             "The share of the load among units of nearly equal cost did not settle at times. "
-            "The losses are those of the schedule, but a schedule with less of them may exist."
+            "The losses are those of the schedule, but a schedule with less of them may exist.",
         )
     gap, cost = _gap(outcomes)
     if gap > _NOTED_GAP * cost:
-        yield (
+        yield Note(
+            "not_converged",
             "The search among whole numbers (the direction of a storage, calls for curtailment or "
             f"those of extra_constraints) was cut short, so the cost may be up to {gap:.4g} above "
-            "the optimum. solver_options={'mip_max_nodes': ...} lets it go on."
+            "the optimum. solver_options={'mip_max_nodes': ...} lets it go on.",
         )
 
 
@@ -109,33 +127,32 @@ def _named(study: Study, chosen: Bools) -> str:
     return first if chosen.sum() == 1 else f"{first} (and {chosen.sum() - 1} more)"
 
 
-def _thermal_warnings(study: Study, transformers: pd.DataFrame) -> Iterator[str]:
+def _thermal_warnings(study: Study, transformers: pd.DataFrame) -> Iterator[Note]:
     thermal = study.transformers
     peaks = transformers[["loading_max_pu", "hot_spot_max_c", "top_oil_max_c"]].to_dict("records")
-    doubted: dict[str, list[int]] = {}
+    by_unit: dict[Element, list[Note]] = {}
     for row in np.flatnonzero(thermal.dynamic).tolist():
         table, index = thermal.elements[row]
         rate = thermal.ageing_rate[row, 0] if thermal.budgeted[row] else None
         limits = replace(thermal.limits[row], ageing_rate=rate)
-        for doubt in limit_doubts(
-            limits, study.net[table].at[index, RATING_COLUMN[table]], peaks[row]
-        ):
-            doubted.setdefault(doubt, []).append(row)
-    for doubt, rows in doubted.items():
-        yield f"{_named(study, np.isin(np.arange(len(peaks)), rows))}: {doubt}."
+        size_mva = study.net[table].at[index, RATING_COLUMN[table]]
+        by_unit[table, index] = list(limit_doubts(limits, size_mva, peaks[row]))
+    yield from merged(by_unit)
     if thermal.budgeted.any():
         states = [life_of(model.state) for model in thermal_models(study.net).values()]
         unstated = [s.life_budget_h is None and not s.used_life_h for s in states]
         credit_h = np.array([state.age_h for state in states]) * unstated * thermal.budgeted
         if (large := credit_h > _NOTED_CREDIT_H).any():
-            yield (
+            yield Note(
+                "age_without_life",
                 f"{_named(study, large)} has an age but no used life, so DTR+ may spend "
                 f"{credit_h.max() / 8760:.3g} years of insulation life as credit. Give "
-                "used_life_h, or life_budget_h."
+                "used_life_h, or life_budget_h.",
+                compress(thermal.elements, large),
             )
 
 
-def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[str]:
+def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[Note]:
     demand = study.network.fixed_demand_mvar[:, None] - sum(
         study.units[table].injection @ arrays[table, "q_mvar"]
         for table in ("load", "sgen", "storage")
@@ -151,39 +168,49 @@ def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[str]:
     if matters.any():
         row = np.where(matters, likely, 0).argmax()
         element = (study.network.table[rated[row]], int(study.network.element[rated[row]]))
-        yield (
+        yield Note(
+            "reactive_power",
             f"Reactive power is left out: {describe(element)} carries about {likely[row]:.2f} p.u. "
             f"of current where the DC flow shows {seen[row]:.2f}, so its loading and temperatures "
-            "are too low. Use ac=True."
+            "are too low. Use ac=True.",
+            [element],
         )
 
 
-def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[str]:
-    yield from study.notes
+def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[Note]:
     thermal = study.transformers
     yield from thermal.wet_paper_notes(thermal.limits, "in normal service")
     inexact = thermal.dynamic & np.isin(np.arange(len(thermal.specs)), inexact_units(thermal.specs))
     if inexact.any():
-        yield (
+        yield Note(
+            "approximate_model",
             f"The stages or three windings of {_named(study, inexact)} are optimised on a simpler "
             "model that their exact replay corrects. The limits hold in that replay, but the cost "
-            "may be above the optimum."
+            "may be above the optimum.",
+            compress(thermal.elements, inexact),
         )
     gap, cost = _gap(outcomes)
     if gap > _ROUNDING * cost:
-        yield (
+        yield Note(
+            "optimality_gap",
             f"The cost is at most {100 * gap / cost:.2g} % above the optimum of its windows' "
-            "linear programmes, by a proven lower bound. Every limit is kept."
+            "linear programmes, by a proven lower bound. Every limit is kept.",
         )
     margin = max(float(outcome.carried.get("ac_margin_pu", 0.0)) for outcome in outcomes)
     if margin > _NOTED_AC_MARGIN_PU:
-        yield (
+        yield Note(
+            "ac_margin",
             "The AC currents changed with the dispatch in ways that its DC flows do not show, so "
             f"up to {margin:.2g} p.u. of a transformer's rating was held back. The cost may be "
-            "above the optimum."
+            "above the optimum.",
         )
     if not study.transformers.elements:
-        yield "No transformer has a thermal model, so all keep their static rating."
+        yield Note(
+            "no_thermal_model",
+            "No transformer has a thermal model, so all keep their static rating.",
+        )
     shed = arrays["load", "shed_mw"].max(axis=1, initial=0.0) > 1e-7
     if (shed & np.isnan(numbers(study.net, "load", SHED_COST_COLUMN))).any():
-        yield f"Load is shed, at shed_cost = {study.settings.shed_cost:g} per MWh."
+        yield Note(
+            "load_shed", f"Load is shed, at shed_cost = {study.settings.shed_cost:g} per MWh."
+        )

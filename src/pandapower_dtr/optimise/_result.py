@@ -8,14 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._notes import Note, as_note
 from .._series import moment_on
 from ..grid._tables import Element, Net, set_columns, working_copy
-from ..grid._thermal_columns import (
-    ThermalModel,
-    get_thermal_model,
-    set_thermal_state,
-    thermal_models,
-)
+from ..grid._thermal_cells import ThermalModel
+from ..grid._thermal_columns import get_thermal_model, set_thermal_state, thermal_models
 from ..grid.flow._ac import SCHEDULE_COLUMNS, without_scaling, write_step
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import ThermalState
@@ -41,7 +38,7 @@ class DispatchResult:
         settings: The options of the run, as plain values.
         input_hashes: SHA-256 of the net, profiles, ambient and settings.
         versions: Of this package and those that it computed with.
-        notes: The assumptions and warnings that apply, as sentences.
+        notes: The assumptions and warnings that apply; see ``Note``.
         complete: False for the finished windows of a run that stopped.
         trips: With ``security``, by (table, index) of the trip: the hours in which it is secured,
             binds and cuts buses off, and the most load and generation that it loses.
@@ -57,10 +54,13 @@ class DispatchResult:
     settings: dict[str, Any] = field(default_factory=dict)
     input_hashes: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     complete: bool = True
     trips: pd.DataFrame | None = None
     binding_trips: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
 
     def __getitem__(self, key: tuple[str, str]) -> pd.DataFrame:
         if key not in self.tables:

@@ -1,10 +1,12 @@
 """What a secure dispatch says about its trips."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from .._notes import Note
 from ..grid._tables import describe
 from ._tabulate import Arrays
 from .constraints.security._trip_limits import CAUSES
@@ -59,14 +61,21 @@ def binding_table(contingencies: Contingencies, arrays: Arrays) -> pd.DataFrame:
     return table.groupby(list(table.columns[:-1]), as_index=False).sum()
 
 
-def trip_doubts(contingencies: Contingencies, arrays: Arrays, trips: pd.DataFrame) -> Iterator[str]:
+def trip_doubts(
+    contingencies: Contingencies, arrays: Arrays, trips: pd.DataFrame
+) -> Iterator[Note]:
     if not trips["secured_h"].any():
-        yield "No trip is secured: each one cuts something off, or is of a branch that is off."
+        yield Note(
+            "trips_left_out",
+            "No trip is secured: each one cuts something off, or is of a branch that is off.",
+        )
     thermal = contingencies.study.transformers
     peak_c = arrays.get(("thermal", "post_trip_hot_spot_c"), np.zeros((0, 1))).max(axis=1)
     hot = thermal.dynamic & np.isinf(contingencies.limit_c[0, :, 0]) & (peak_c > 160)
     if hot.any():
-        yield (
+        yield Note(
+            "limit_left_out",
             f"After a trip the hot spot of {describe(thermal.elements[hot.argmax()])} passes "
-            "160 °C, and its emergency limits allow that; give Security(limits=...)."
+            "160 °C, and its emergency limits allow that; give Security(limits=...).",
+            compress(thermal.elements, hot),
         )

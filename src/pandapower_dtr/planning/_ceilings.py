@@ -1,6 +1,5 @@
 """Limits as arrays, and which of them binds in a response, and by how much."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
@@ -8,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, StudyWarning
+from .._errors import InputError
+from .._notes import Note, report
 from .._series import MAX_LOADING_PU
 from .._types import Floats, Ints
 from ..thermal._limits import (
@@ -123,14 +123,13 @@ class Ceilings:
         case, worst = np.unravel_index(over_k.argmax(), over_k.shape)
         if over_k[case, worst] > 0.1:
             part = "top oil" if by_oil[case, worst] > by_hot_spot[case, worst] else "hot spot"
-            warnings.warn(
+            text = (
                 f"a lighter load can be hotter than the answer: at {air[worst]:.0f} °C and "
                 f"{loading[case, worst]:.2f} p.u. the thermostats stop the coolers, and the "
                 f"{part} passes its limit by {over_k[case, worst]:.1f} K; lower on_c and off_c, "
-                "or switch on the hot spot",
-                StudyWarning,
-                stacklevel=3,
+                "or switch on the hot spot"
             )
+            report(Note("late_coolers", text, excess=over_k[case, worst]))
         return bool(over_k[case, worst] > 0.1)
 
     def excess_k(self, response: Run, step_h: Floats, *, running: bool = False) -> Floats:

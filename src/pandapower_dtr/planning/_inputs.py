@@ -1,12 +1,12 @@
 """Checks of the inputs that planning takes besides time series."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, StudyWarning, check_number
+from .._errors import InputError, check_number
+from .._notes import Note, report
 from .._series import ambient_values, step_hours, time_index
 from .._types import Floats
 
@@ -49,10 +49,9 @@ def time_weights(index: pd.Index, name: str) -> Floats:
     step_h = step_hours(index)
     row = step_h.argmax()
     if step_h[row] > max(48, 10 * np.median(step_h)):
-        warnings.warn(
+        text = (
             f"{name} has a gap of {step_h[row] / 24:.0f} days after {index[row]}; that row counts "
-            "for the whole gap",
-            StudyWarning,
-            stacklevel=3,
+            "for the whole gap"
         )
+        report(Note("weather_coverage", text))
     return step_h

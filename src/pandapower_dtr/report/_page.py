@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from ..batch._fleet import FleetScreening
+from ..batch._ranking import FleetScreening
 from ..io.results._overview import TOTAL_LABELS, decision_totals
 from ..io.tables._options import FilePath
 from ..optimise._compare import Results, named_results, same_period

@@ -1,6 +1,5 @@
 """The results as the report names and colours them."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,18 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 from markupsafe import Markup
 
+from .._notes import Note, warnings_among
 from ..grid._tables import Element, describe
 from ..io.results._overview import period_of, sheds
 from ..io.tables._names import label
 from ..optimise._result import DispatchResult
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE
 from ..plots._style import strategy_colours, strategy_label
-
-_ASSUMPTION = re.compile(
-    "^(Load is shed, at|Wet paper gives off|A switch's in_ka|The automatic life price"
-    "|The net has no costs|The cost is at most"
-    "|No transformer has a thermal model)|cost may be above the optimum.$"
-)
 
 
 class Life(NamedTuple):
@@ -57,9 +51,8 @@ class Run:
         return period_of(self.result)[1]
 
     @cached_property
-    def doubts(self) -> list[str]:
-        """A note counts as a warning unless it is known to be none."""
-        return [note for note in self.result.notes if not _ASSUMPTION.search(note)]
+    def doubts(self) -> list[Note]:
+        return warnings_among(self.result.notes)
 
     @property
     def sheds(self) -> bool:

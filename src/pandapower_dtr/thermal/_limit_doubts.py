@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from .._notes import Note
 from ._limits import Limits, or_infinite
 
 # For each field of Limits: its peak's name in results, its words, its unit and what rounding adds.
@@ -16,7 +17,7 @@ PEAKS = {
 
 def limit_doubts(
     limits: Limits, size: str | float, peaks: Mapping[str, Any], loading_type: str = ""
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Why an answer with these ``peaks`` may keep its limits and yet not be fit for every day.
 
     A peak that is not known is NaN. ``size`` is as for ``Limits.iec``, and ``loading_type`` is the
@@ -29,9 +30,10 @@ def limit_doubts(
         passed = not peaks[peak] <= usual + rounding
         if own is None and passed:
             verb = "may pass" if math.isnan(peaks[peak]) else "passes"
-            yield (
+            yield Note(
+                "limit_left_out",
                 f"the {words} has no limit, and the answer {verb} IEC's {usual:g} {unit} for "
-                f"normal cyclic loading; a limit that is left out (limit_{name}) is not applied"
+                f"normal cyclic loading; a limit that is left out (limit_{name}) is not applied",
             )
         elif own is not None and name != "loading" and own >= getattr(long_time, name):
             raised[name] = passed
@@ -39,7 +41,8 @@ def limit_doubts(
     budgeted = limits.ageing_rate and or_infinite(limits.hot_spot_c) <= (long_time.hot_spot_c or 0)
     named = "emergency" in loading_type.lower()
     if (named or len(raised) == 2 or any(raised.values())) and not budgeted:
-        yield (
+        yield Note(
+            "emergency_limits",
             "emergency limits are used as if they held for ever; IEC 60076-7 means short-time ones "
-            "for under half an hour, and long-time ones for a rare outage, at a high cost in life"
+            "for under half an hour, and long-time ones for a rare outage, at a high cost in life",
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice, check_number
+from .._notes import report
 from .._series import (
     AMBIENT_RANGE_C,
     LOADING_RULES,
@@ -20,7 +21,7 @@ from .._series import (
 from .._types import Floats
 from ._models import AnySpec, model_of, require_any_spec
 from ._readings import top_oil_values
-from ._seen_loading import warn_of_unseen_loading
+from ._seen_loading import unseen_loading
 from .models._interface import Model
 from .models._parameters import Parameters
 from .models._response import Run
@@ -103,11 +104,11 @@ def simulate(
     for case, (own, carried) in enumerate(zip(specs, run.loading, strict=True)):
         name = names[case] if many else None
         if stage is None or not isinstance(own, StagedCoolingSpec):
-            warn_of_unseen_loading(own, carried, name)
+            report(unseen_loading(own, carried, name))
         elif own.seen_loading_pu is not None:
             running = run.details(case)["stage"]
             for number in np.unique(running).tolist():
-                warn_of_unseen_loading(fans_failed(own, number), carried[running == number], name)
+                report(unseen_loading(fans_failed(own, number), carried[running == number], name))
     ends = model.finish(states, run, air, step_h)
     return _table(run, ends, index, loading.columns if many else None)
 

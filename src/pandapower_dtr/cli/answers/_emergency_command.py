@@ -12,13 +12,13 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..._series import HOUR, moment_on
-from ...batch._gathered_doubts import warn_of
 from ...io.results._spreadsheets import write_table
 from ...planning.ratings._forecast_inputs import iec_emergency
 from ...thermal._limits import Limits, effective_limits
 from ...thermal._models import AnySpec
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal._simulate import steady_state
 from ...thermal.models._state import AnyState
 from ...thermal.specs._flat_form import changed_spec
@@ -84,7 +84,7 @@ def emergency(given: Given) -> Answer:
         changed_spec(carrying, seen_loading_pu=None), present.state, ahead_c, *_limits(given, spec)
     )
     ratings = [outlook.rating(each) for each in minutes]
-    warn_of_unseen_loading(spec, [given.get("load_pu", 0), *(r.rating_pu for r in ratings)])
+    report(unseen_loading(spec, [given.get("load_pu", 0), *(r.rating_pu for r in ratings)]))
     table = pd.DataFrame(map(_row, ratings), pd.Index(minutes, name="duration_min"))
     figures: Answer = {
         "top_oil_now_c": present.state.top_oil_c,
@@ -107,7 +107,12 @@ def emergency(given: Given) -> Answer:
             **figures,
         }
     if not all(each.rating_pu for each in ratings):
-        warn_of(["a rating of 0 means that a limit for that duration is passed already"])
+        report(
+            Note(
+                "zero_rating",
+                "a rating of 0 means that a limit for that duration is passed already",
+            )
+        )
     sets = {"short_time": outlook.short, "long_time": outlook.long}
     words = {name: limits_in_words(given, limits) for name, limits in sets.items()}
     applied = "Limits up to 30 min: {short_time}. For longer: {long_time}.".format(**words)
@@ -179,9 +184,11 @@ def _limits(given: Given, spec: AnySpec) -> Iterator[Limits]:
             iec = iec_emergency(minutes, Limits.iec(size=size), per_pu(given).get("mva"))
         limits = effective_limits(spec, replace(iec, **own_limits(given)))
         if limits.hot_spot_c is None:
-            warn_of(["IEC's short-time limits for a small unit leave the temperatures free"])
+            text = "IEC's short-time limits for a small unit leave the temperatures free"
+            report(Note("limit_left_out", text))
         if given.get("limits") == "short_time_emergency":
-            warn_of(["short-time limits are meant for under half an hour, not for every duration"])
+            text = "short-time limits are meant for under half an hour, not for every duration"
+            report(Note("emergency_limits", text))
         yield limits
 
 

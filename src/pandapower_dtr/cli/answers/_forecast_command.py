@@ -12,9 +12,9 @@ import pandapower_dtr as dtr
 
 from ... import plots
 from ..._errors import InputError
+from ..._notes import Note, merged, report
 from ...batch._fleet_doubts import rating_doubts
 from ...batch._fleet_forecast import fleet_arguments, fleet_forecast
-from ...batch._gathered_doubts import by_cause, warn_of
 from ...io.ratings._rating_files import rounded_down, write_ratings
 from ...io.ratings._trolie import write_trolie
 from ...io.series._column_choice import ambient_candidates
@@ -94,7 +94,7 @@ def _one(given: Given) -> Findings:
         state = present.state if present else None
         table = rating_forecast(**study, ambient=weather, state=state, end=end, **options)
         rests_on.append(present.source if present else "It starts steady at its first rating.")
-    warn_of(_doubts(given, spec, normal, size_of(given), table))
+    report(*_doubts(given, spec, normal, size_of(given), table))
     applied = dict([(None, normal), *emergency.items()])
     rests_on += [
         f"Limits {f'for {m:g} min' if m else 'in normal service'}: "
@@ -135,7 +135,7 @@ def _fleet(given: Given) -> Findings:
             name: _doubts(given, spec, normal, mva or "medium", table.loc[name])
             for name, (spec, normal, mva) in units.items()
         }
-        warn_of(by_cause(doubts))
+        report(*merged(doubts))
     else:
         options = table_options | pick(given, "margin_k", "quantile", "after_lighter_load")
         weather = _weather(given)[0] if "quantile" in given else given["ambient"]
@@ -189,7 +189,7 @@ def _emergency(given: Given, minutes: float, normal: Limits, mva: float | None) 
 
 def _doubts(
     given: Given, spec: AnySpec, normal: Limits, size: str | float, table: pd.DataFrame
-) -> list[str]:
+) -> list[Note]:
     air = table.reset_index()["ambient_c"]
     return rating_doubts(spec, normal, size, table["normal_pu"], air, given.get("limits", ""))
 
@@ -220,7 +220,8 @@ def _members(given: Given) -> pd.DataFrame:
         members = pd.DataFrame({c: temperature_c(line, c, unit) for c in columns}, line.index)
     if np.ptp(means := members.mean()) > _MEMBERS_DIFFER_K:
         low, high = (line.table.header[c] for c in (means.idxmin(), means.idxmax()))
-        warn_of([f"{low!r} and {high!r} lie far apart; are they members of one ensemble?"])
+        text = f"{low!r} and {high!r} lie far apart; are they members of one ensemble?"
+        report(Note("ambiguous_column", text, [low, high]))
     return members
 
 

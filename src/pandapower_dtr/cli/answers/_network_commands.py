@@ -10,6 +10,7 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InfeasibleError, SolverError
+from ..._notes import Note
 from ...grid._thermal_columns import RATING_COLUMN
 from ...grid.flow._costs import DEFAULT_COST_NOTE
 from ...io.results._export import totals_table
@@ -60,11 +61,11 @@ def report(given: Given) -> Answer:
 
 def _study(given: Given) -> dict[str, Any]:
     study = study_of(given)
-    given["doubts_of_inputs"] = tuple(given["warnings"])
+    given["doubts_of_inputs"] = tuple(given["notes"])
     return study
 
 
-def _with_doubts(results: Results, doubts: Sequence[str]) -> Results:
+def _with_doubts(results: Results, doubts: Sequence[Note]) -> Results:
     """A dispatch has not seen what was assumed in reading its inputs, and its report must say."""
     if isinstance(results, dtr.DispatchResult):
         return replace(results, notes=tuple(dict.fromkeys([*doubts, *results.notes])))

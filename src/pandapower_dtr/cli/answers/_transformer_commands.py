@@ -10,8 +10,8 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InputError
+from ..._notes import report
 from ..._series import step_hours
-from ...batch._gathered_doubts import warn_of
 from ...planning._ceilings import LABELS, ROUNDING_K
 from ...thermal._limit_doubts import PEAKS, limit_doubts
 from ...thermal._limits import effective_limits, highest_current, hot_spot_limit_name
@@ -40,7 +40,7 @@ def _covered(given: Given, spec: AnySpec, *runs: pd.DataFrame) -> Answer:
         "top_oil_max_c": run["top_oil_c"].max(),
         "loading_max_pu": run["loading_pu"].abs().max(),
     }
-    warn_of(list(limit_doubts(limits, size_of(given), peaks, given.get("limits", ""))))
+    report(*limit_doubts(limits, size_of(given), peaks, given.get("limits", "")))
     return {**peaks, "limits": asdict(effective_limits(spec, limits))}
 
 

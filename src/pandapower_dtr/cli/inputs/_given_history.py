@@ -10,8 +10,8 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..._series import HOUR, MAX_LOADING_PU, step_hours
-from ...batch._gathered_doubts import warn_of
 from ...thermal._models import AnySpec, model_of
 from ...thermal._simulate import steady_state
 from ...thermal.models._state import AnyState, BottomOilState, CompoundState
@@ -126,10 +126,11 @@ def present_state(
         source = f"the load from {when(history.index[0])} to {when(now or end_of(history))}"
         read_c = history["top_oil_c"].iloc[-1] if "top_oil_c" in history else np.nan
         if oil_c is None and read_c > state.top_oil_c + _OIL_DIFFERS_K:
-            warn_of([
+            text = (
                 f"the file's last top oil is {read_c:.1f} °C and the model's {state.top_oil_c:.1f} "
                 f"°C, so the answer may be too high; give --top-oil-c {read_c:.1f}, or fit the spec"
-            ])  # fmt: skip
+            )
+            report(Note("measured_temperature", text))
     elif prior is None and oil_c is None:
         return None
     else:
@@ -141,7 +142,8 @@ def present_state(
         source += ", which gives that oil" * ("prior_pu" not in given)
     if oil_c is not None:
         if oil_c < state.top_oil_c - _FAR_COOLER_K:
-            warn_of([f"--top-oil-c is far below the model's {state.top_oil_c:.1f} °C; check it"])
+            text = f"--top-oil-c is far below the model's {state.top_oil_c:.1f} °C; check it"
+            report(Note("measured_temperature", text))
         state, source = _with_top_oil(state, oil_c), f"the measured top oil, and {source}"
     return Present(
         state,

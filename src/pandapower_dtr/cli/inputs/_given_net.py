@@ -118,7 +118,7 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
         for index, column, name in zip(indices, titles, labels, strict=True):
             air[index] = place_temperature_c(line, column, name, unit)
             if doubt := ambient_doubt(air[index], line.index):
-                line.doubt(doubt, column)
+                line.doubt("implausible_ambient", doubt, column)
     return pd.DataFrame(air, line.index)
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ..._errors import InputError
-from ...batch._gathered_doubts import warn_of
+from ..._notes import Note, report
 from ...io.tables._options import flag_of
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
@@ -79,9 +79,10 @@ def _as_built(given: Given) -> AnySpec:
             if max(nameplate_ratings(cooling), default=0) > 1.001 * plate.get("base_mva", 1e9):
                 raise InputError("a test report is taken at the highest rating; give that one")
             if isinstance(spec, StagedCoolingSpec):
-                warn_of(
-                    ["each lower stage is taken to have the tested hot-spot rise at its own rating"]
+                text = (
+                    "each lower stage is taken to have the tested hot-spot rise at its own rating"
                 )
+                report(Note("cooling_assumed", text))
         return spec
     refuse(given, "needs a --cooling with stages, such as ONAN/ONAF", "fans_on_c", "fans_off_c")
     if "preset" in given:

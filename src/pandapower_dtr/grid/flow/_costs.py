@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import InputError
+from ..._notes import Note
 from ..._types import Floats
 from .._profiles import Profiles
 from .._tables import Net, numbers, refuse_elements
 from ._units import Units
 
 _PRICE = "cp1_eur_per_mw"
-DEFAULT_COST_NOTE = (
-    "The net has no costs: energy from ext_grid and gen costs 1 per MWh, and all else is free."
+DEFAULT_COST_NOTE = Note(
+    "default_costs",
+    "The net has no costs: energy from ext_grid and gen costs 1 per MWh, and all else is free.",
 )
 
 

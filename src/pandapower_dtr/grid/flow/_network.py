@@ -15,9 +15,18 @@ from pandapower.pypower import idx_brch, idx_bus
 from scipy import sparse
 
 from ..._errors import InputError
+from ..._notes import Note, listed
 from ..._types import Bools, Floats, Ints
 from .._internals import SolvedCase
-from .._tables import Net, flags, numbers, refuse_elements, without_numba_advice, working_copy
+from .._tables import (
+    Element,
+    Net,
+    flags,
+    numbers,
+    refuse_elements,
+    without_numba_advice,
+    working_copy,
+)
 
 _MODELLED = (
     "bus", "line", "trafo", "trafo3w", "impedance", "dcline", "switch", "load", "sgen", "gen",
@@ -88,6 +97,10 @@ class Network:
     def branches_of(self, table: str, element: int | None = None) -> Ints:
         chosen = self.table == table
         return np.flatnonzero(chosen if element is None else chosen & (self.element == element))
+
+    def owners(self, branches: Ints | Bools | slice = slice(None)) -> list[Element]:
+        """The element that each of these branches belongs to."""
+        return list(zip(self.table[branches], self.element[branches].tolist(), strict=True))
 
     def nodes_of(self, buses: pd.Series) -> Ints:
         nodes: Ints = self.node_of_bus.loc[buses].to_numpy()
@@ -230,15 +243,16 @@ def _rated_switches(net: Net) -> pd.DataFrame:
     return net.switch.assign(in_ka=in_ka)[rated]
 
 
-def switch_doubts(net: Net, network: Network) -> Iterator[str]:
+def switch_doubts(net: Net, network: Network) -> Iterator[Note]:
     """Names the rated switches whose current is not known, since their buses are one node."""
     rated = _rated_switches(net)
     fused = rated[(rated.et == "b") & ~rated.index.isin(network.element[network.table == "switch"])]
     if len(fused := fused.index[network.nodes_of(fused.bus) >= 0]):
-        yield (
-            f"The in_ka of switch {', '.join(map(str, fused[:10]))}"
-            f"{f' and {len(fused) - 10} more' if len(fused) > 10 else ''} is neither kept nor "
-            "checked: pandapower fuses the two buses, so the current is unknown. Give it a z_ohm."
+        yield Note(
+            "no_rating",
+            f"The in_ka of switch {listed(fused, 10)} is neither kept nor checked: pandapower "
+            "fuses the two buses, so the current is unknown. Give it a z_ohm.",
+            [("switch", index) for index in fused],
         )
 
 

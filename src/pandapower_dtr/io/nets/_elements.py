@@ -1,22 +1,21 @@
 """Which elements of a net the labels in a user's file mean, and doubts about them."""
 
-import warnings
 from collections.abc import Sequence
 
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning, check_choice
+from ..._errors import InputError, check_choice
+from ..._notes import Note, listed, report
 from ..tables._names import label_key
 from ..tables._options import option
 
 
-def doubt(source: str, cause: str, about: Sequence[object] | None = None) -> None:
-    """Warn. If the doubt is ``about`` a list, that takes the place of {}, and may be empty."""
-    if about is not None:
-        more = f" and {len(about) - 10} more" if len(about) > 10 else ""
-        cause = cause.format(", ".join(map(str, about[:10])) + more)
-    if about is None or about:
-        warnings.warn(f"{source}: {cause}", StudyWarning, stacklevel=3)
+def doubt(code: str, source: str, cause: str, about: Sequence[object] | None = None) -> None:
+    """Warn. If the note is ``about`` a list, that takes the place of {}, and may be empty."""
+    if about is None:
+        report(Note(code, f"{source}: {cause}"))
+    elif about:
+        report(Note(code, f"{source}: {cause.format(listed(about, 10))}", about))
 
 
 def match_elements(

@@ -82,7 +82,7 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
     for column, (name, spelling) in enumerate(zip(table.header, spellings, strict=True)):
         if spelling in HARMONIC_LOSSES and not harmonics:
             advice = "it serves eddy_factor and stray_factor, and does not set the loss_ratio"
-            doubt(table.name, f"the column {name!r} is not read; {advice}")
+            doubt("unused_column", table.name, f"the column {name!r} is not read; {advice}")
         elif spelling:
             field, _ = COLUMNS[spelling]
             if field in seen:
@@ -92,9 +92,10 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
             yield spelling, column
         elif near := difflib.get_close_matches(key(name), _BY_KEY, 1, 0.85):
             advice = f"if you mean {_BY_KEY[near[0]]}, rename it"
-            doubt(table.name, f"the column {name!r} is not read; {advice}")
+            doubt("unused_column", table.name, f"the column {name!r} is not read; {advice}")
         elif _LOOKS_THERMAL.match(" ".join(words(name))):
             doubt(
+                "unused_column",
                 table.name,
                 f"the column {name!r} is not read; to use it, give it a name such as "
                 "limit_loading_percent, limit_hot_spot_c, limit_top_oil_c or top_oil_rise_k",

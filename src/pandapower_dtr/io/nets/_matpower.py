@@ -34,7 +34,7 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     case = read_case(file)
     bus, gen, branch, dcline = (case[name] for name in ("bus", "gen", "branch", "dcline"))
     unread = [f"mpc.{name}" for name in ("A", "N", "if", "reserves") if name in case]
-    doubt(file.name, "the constraints or costs in {} are not read", unread)
+    doubt("unused_table", file.name, "the constraints or costs in {} are not read", unread)
     bus[:, 0] -= 1
     if bus[:, 0].min() < 0 or len(set(bus[:, 0])) < len(bus):
         raise InputError(f"{file.name}: the bus numbers must be positive, and differ")
@@ -49,6 +49,7 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     units = _choose_references(bus, gen, at, island)
     held = np.unique(at[(gen[:, GEN_STATUS] > 0) & (bus[at, BUS_TYPE] == REF)])
     doubt(
+        "slack_angles",
         file.name,
         "the reference buses {} share an island, and their fixed angles fix the flow between "
         "them; make all but one of type 2",
@@ -163,7 +164,7 @@ def _limit_angles(file: Path, net: Net, table: str, branch: Floats) -> None:
         (rated & (tighter < _HIGHEST_DYNAMIC_PU), "are not kept under a dynamic rating"),
     ):
         names = frame.name[doubtful & frame.in_service].tolist()
-        doubt(file.name, "the angle limits of {} " + cause, names)
+        doubt("angle_limits", file.name, "the angle limits of {} " + cause, names)
 
 
 def _set_points(net: Net) -> dict[int, float]:
@@ -184,6 +185,7 @@ def _add_dc_lines(file: Path, net: Net, dcline: Floats) -> None:
             line[f"vm_{end}_pu"] = held.get(bus, line[f"vm_{end}_pu"])
         pp.create_dcline(net, name=f"dcline {number}", **line)
     doubt(
+        "dcline_gain",
         file.name,
         "as in MATPOWER, the loss of {} is linear in the power, and so turns into a gain when it "
         "runs backwards; give each direction a row of its own",

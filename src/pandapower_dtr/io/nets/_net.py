@@ -95,7 +95,7 @@ def _from_json(file: Path) -> Net:
 def _rated(net: Net, table: str, indices: list[int]) -> list[int]:
     unrated = net[table].loc[indices, RATING_COLUMN[table]] >= UNRATED_FROM_MVA
     cause = f"no thermal model, as {UNRATED_FROM_MVA} MVA or more means unrated (rateA = 0)"
-    doubt("the net", f"{table} {{}}: {cause}", list(unrated.index[unrated]))
+    doubt("no_rating", "the net", f"{table} {{}}: {cause}", list(unrated.index[unrated]))
     return list(unrated.index[~unrated])
 
 

@@ -76,6 +76,7 @@ def _on(index: pd.DatetimeIndex, frame: pd.DataFrame, name: str) -> pd.DataFrame
     own, end = frame.index, index[-1] + step_hours(index)[-1] * HOUR
     if own[-1] >= end or (len(own) > 1 and own[1] <= index[0]):
         doubt(
+            "unused_rows",
             "profiles",
             f"{name} runs from {own[0]} to {own[-1]}, and is cut to the times of the profile with "
             f"the most rows, {index[0]} to {index[-1]}",

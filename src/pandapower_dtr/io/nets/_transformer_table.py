@@ -98,8 +98,9 @@ class TransformerTable:
         names = next(iter(self.labels.values()))
         if not options.encoding and (odd := next(filter(_GARBLED.search, names), None)):
             advice = f"give the file's code page, as in {option('encoding', 'cp1251')}"
-            doubt(self.table.name, f"the name {odd!r} looks garbled; {advice}")
+            doubt("garbled_name", self.table.name, f"the name {odd!r} looks garbled; {advice}")
         doubt(
+            "age_without_life",
             self.table.name,
             "there is an age but no used life for {}, so the insulation counts as new, and DTR+ "
             "may spend all those years; give used_life_h or used_life_years",
@@ -160,7 +161,11 @@ class TransformerTable:
                 values["tap_pos"] = _position(values["tap_pos"])
                 own_spec = at_tap(own_spec, values["tap_pos"]) if hold_tap else own_spec
             elif has_taps(own_spec) and hold_tap:
-                doubt(self.table.name, "without a tap_pos, the losses are those of the rated tap")
+                doubt(
+                    "tap_unknown",
+                    self.table.name,
+                    "without a tap_pos, the losses are those of the rated tap",
+                )
             own = replace(_base_limits(values, limits), **_limit_cells(values, "limit_"))
             plus = _limit_cells(values, "plus_limit_")
             unit = check_unit("unit", values.get("unit"), LOAD_UNITS)

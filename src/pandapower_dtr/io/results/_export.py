@@ -84,6 +84,7 @@ def _tables_of(result: DispatchResult) -> dict[str, pd.DataFrame]:
         *(("note", number, note) for number, note in enumerate(result.notes, 1)),
         *(("coverage", *each) for each in zip(("trips", "ac"), result.coverage(), strict=True)),
         ("coverage", "secure", result.secure),
+        *(("note code", number, note.code) for number, note in enumerate(result.notes, 1)),
     ]
     security = {"trips": result.trips, "binding_trips": result.binding_trips}
     return {

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning
+from ..._errors import InputError
 from ..._files import atomic_path
+from ..._notes import Note, report
 from ...grid._tables import Net, numbers, require_net
 from ...grid._thermal_columns import TRANSFORMER_TABLES
 from ...optimise._compare import Results, named_results
@@ -124,6 +124,8 @@ class _Writer:
         }
         return {
             "values": to_plain({name: part for name, part in parts.items() if name not in frames}),
+            # Beside the values, so that a release without codes can still open the file.
+            "note_details": [note.to_dict() for note in result.notes],
             "frames": self.keyed(frames, folder),
             "tables": self.keyed(tables, f"{folder}/tables"),
             "net": f"{folder}/net.json",
@@ -164,12 +166,11 @@ def _net_json(net: Net) -> tuple[str, list[str]]:
         standard = set(foreign) & set(pandapower.create_empty_network())
         if standard or (text := encoded(bare)) is None:
             raise InputError(f"the net cannot be saved: {foreign} hold objects of your own")
-        warnings.warn(
+        text = (
             f"net.{', net.'.join(foreign)} is not saved: it holds objects of your own, and "
-            "loading those could run code",
-            StudyWarning,
-            stacklevel=5,
+            "loading those could run code"
         )
+        report(Note("not_saved", text))
         left_out += foreign
     return text, left_out
 
@@ -241,6 +242,7 @@ class _Reader:
 
     def result(self, entry: dict[str, Any]) -> DispatchResult:
         parts = {**from_plain(entry["values"]), **self.keyed(entry["frames"])}
+        parts["notes"] = entry.get("note_details", parts.get("notes", ()))
         result = DispatchResult(tables=self.keyed(entry["tables"]), net=self.net(entry), **parts)
         if any(len(table) != len(result.steps) for table in result.tables.values()):
             raise ValueError("its tables differ in length")

@@ -1,12 +1,11 @@
 """From readings of a local clock to instants: daylight saving, and years that are made up."""
 
 import calendar
-import warnings
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import StudyWarning
+from ..._notes import Note, report
 from ..._series import HOUR
 from ..._types import Bools, Floats
 from ..tables._header import is_number
@@ -65,13 +64,12 @@ def _without_clock_changes(table: Table, index: pd.DatetimeIndex, ending: bool) 
         true_steps = np.diff(local.asi8)
         changes = np.flatnonzero(true_steps != steps)
         if len(changes) and (true_steps[changes] == usual).all():
-            warnings.warn(
+            text = (
                 f"{table.name}, row {table.cells.index[changes[0] + 1]}: the clock changes for "
                 "daylight saving, so all times are put on the clock of the first row; give "
-                f"{option('timezone')} to keep local time",
-                StudyWarning,
-                stacklevel=2,
+                f"{option('timezone')} to keep local time"
             )
+            report(Note("ambiguous_times", text))
             return index[0] + (local - local[0])
     return index
 

@@ -2,13 +2,13 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError, StudyWarning, check_number
+from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..._series import AMBIENT_RANGE_C, MAX_LOADING_PU
 from ..._types import Floats
 from ..tables import _names as names
@@ -88,12 +88,11 @@ def is_active(unit: str | None) -> bool:
 
 
 def warn_of_power_factor(source: str) -> None:
-    warnings.warn(
+    text = (
         f"{source} is active power, taken at a power factor of 1, which understates the current; "
-        f"give {option('power_factor')}",
-        StudyWarning,
-        stacklevel=3,
+        f"give {option('power_factor')}"
     )
+    report(Note("power_factor", text))
 
 
 def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) -> Floats:
@@ -103,7 +102,7 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
     unit = unit or in_cells or load_unit(name)
     loading = in_per_unit(line, column, values, unit, plate)
     if doubt := meter_doubts(values, line.index):
-        line.doubt(doubt[0], column)
+        line.doubt("meter_fault", doubt[0], column)
     if not is_active(unit) or plate.power_factor is not None:
         return loading
     found = reactive_candidates(table, line.data_columns, column)

@@ -112,7 +112,11 @@ def ambient_series(
     column = find_ambient(line, name, keyword)
     celsius = temperature_c(line, column, check_unit("ambient_unit", unit, TEMPERATURE_UNITS))
     if doubt := ambient_doubt(celsius, line.index, loading):
-        line.doubt(f"{doubt}; check {option(keyword)} and {option('ambient_unit')}", column)
+        line.doubt(
+            "implausible_ambient",
+            f"{doubt}; check {option(keyword)} and {option('ambient_unit')}",
+            column,
+        )
     air = pd.Series(celsius, line.index, name="ambient_c")
     air.attrs = reading_attrs(line) | ({"typical_year": True} if line.typical else {})
     return air
@@ -222,5 +226,5 @@ def read_loading(
             result[name] = temperature_c(line, column, oil_unit, measured=True)
         except InputError as error:
             # A faulty sensor that nobody asked for must not stop a simulation.
-            line.doubt(f"{name} is left out: {error}")
+            line.doubt("meter_fault", f"{name} is left out: {error}")
     return line.frame(result, *others)

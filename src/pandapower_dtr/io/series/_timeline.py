@@ -1,14 +1,14 @@
 """Rows put in order of time, with repeated times and gaps refused or settled as the user says."""
 
 import copy
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning
+from ..._errors import InputError
+from ..._notes import Note, report
 from ..._series import HOUR, step_hours
 from ..._types import Floats, Ints
 from ..tables._names import TEMPERATURE_UNITS, spelled, stem, unit_in
@@ -31,14 +31,14 @@ class Timeline:
         index: Rising times without repeats or gaps.
         data_columns: The columns that do not tell the time.
         typical: Whether this is a typical year of weather, whose own year means nothing.
-        notes: The doubts that were raised.
+        notes: The warnings that were raised.
         used: What was read from each column so far; see ``reading_attrs``.
     """
 
     def __init__(self, table: Table, options: Options, times: Times | None = None) -> None:
         self.options = options
         self.used: dict[int, dict[str, str | None]] = {}
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         if times is None:
             columns = time_columns(table, options)
             table = without_footer(table, columns)
@@ -69,16 +69,20 @@ class Timeline:
         if (joined := in_one_year(index, times.ending, expected=expected)) is not None:
             index = joined
             if not expected:
-                self.doubt(f"its months come from different years, and are put in {index[0].year}")
+                self.doubt(
+                    "ambiguous_times",
+                    f"its months come from different years, and are put in {index[0].year}",
+                )
         self.typical = joined is not None or bool(weather and weather.name in ("EPW", "TMY3"))
         steps = np.diff(index.asi8)
         order = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
         rows, zone = self.table.rows(order), self.options.timezone
         self._stamps = instants(rows, index[order], zone, times.ending)[order]
 
-    def doubt(self, cause: str, column: int | None = None) -> None:
-        self.notes.append(str(self.table.error(cause, column=column)))
-        warnings.warn(self.notes[-1], StudyWarning, stacklevel=3)
+    def doubt(self, code: str, cause: str, column: int | None = None) -> None:
+        about = [] if column is None else [self.table.header[column]]
+        self.notes.append(Note(code, str(self.table.error(cause, column=column)), about))
+        report(self.notes[-1])
 
     def for_table(self, table: Table) -> Self:
         """This timeline for another table whose rows have the same times."""
@@ -136,7 +140,7 @@ class Timeline:
         self.index, self.end = ends[:-1].insert(0, first), ends[-1]
         if abs(step_hours(self.index)[-1] - steps[-1]) > 1e-3:
             remedy = 'pass the result\'s attrs["end"] to simulate as end='
-            self.doubt(f"the last row ends at {self.end}; {remedy}")
+            self.doubt("ambiguous_times", f"the last row ends at {self.end}; {remedy}")
 
     def row_of(self, position: int) -> int | None:
         """The file's row behind a position of ``index``; None where a gap was filled."""
@@ -240,12 +244,11 @@ def onto(series: pd.Series, index: pd.DatetimeIndex, name: str) -> Floats:
     own_edges, edges = _edges(own), _edges(index)
     if edges[0] < own_edges[0] or edges[-2] >= own_edges[-1]:
         if series.attrs.get("typical_year") and (laid := _laid_over(series, index)) is not None:
-            warnings.warn(
+            text = (
                 f"{name} is a typical year, laid on the load's dates; it lacks the hottest spells "
-                "of real years",
-                StudyWarning,
-                stacklevel=2,
+                "of real years"
             )
+            report(Note("weather_coverage", text))
             return onto(laid, index, name)
         time = index[0] if edges[0] < own_edges[0] else index[np.searchsorted(edges, own_edges[-1])]
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._notes import Note
 from ..._types import Floats
 from ...grid._tables import as_element, describe
 from ..constraints.heat._ratings import LifePolicy
@@ -15,8 +16,9 @@ from ..study._study import Study
 from ._rolling import roll, windows_of
 
 LifePrice: TypeAlias = float | str | Mapping[Any, float] | None
-LOOKS_AHEAD_NOTE = (
-    "The automatic life price looks ahead: it is found from the whole study's load and weather."
+LOOKS_AHEAD_NOTE = Note(
+    "life_price_foresight",
+    "The automatic life price looks ahead: it is found from the whole study's load and weather.",
 )
 _MOST_TRIALS = 10
 _BUDGET_TOLERANCE = 0.01

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from tqdm.auto import tqdm
 
+from ..._progress import progress_bar
 from ...grid.flow._ac import AcReplay
 from ..constraints._family import Carried, Outcome, Window
 from ..constraints.heat._ratings import LifePolicy
@@ -56,8 +56,8 @@ def roll(
         carried = outcome.carried
         yield outcome
     model: WindowModel | None = None
-    with tqdm(
-        total=len(windows), initial=len(done), desc=progress, unit="window", disable=not progress
+    with progress_bar(
+        bool(progress), total=len(windows), initial=len(done), desc=progress, unit="window"
     ) as bar:
         for number, window in enumerate(windows[len(done) :], len(done)):
             reusable = (

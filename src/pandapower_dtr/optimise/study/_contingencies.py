@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._errors import InputError, check_choice
+from ..._notes import report
 from ..._types import Bools, Floats, Ints
 from ...grid._tables import Element, Net, describe, indices_in, numbers, refuse_elements
 from ...grid._thermal_columns import RATING_COLUMN
@@ -99,7 +100,7 @@ class Contingencies:
         thermal = study.transformers
         specs = dict(zip(thermal.elements, thermal.specs, strict=True))
         self.limits = emergency_limits(study.net, specs, security)
-        study.notes += thermal.wet_paper_notes(self.limits, "after a trip")
+        report(*thermal.wet_paper_notes(self.limits, "after a trip"))
         self.limit_c = temperature_limits(self.limits)
         self._factor = _by_branch(study, security.short_time_factor)[:, None]
         self._stated = _by_branch(study, SHORT_TIME_COLUMN, needed=False)[:, None] / 100

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError, InputError, check_choice
+from ..._notes import Note
 from ..._types import Bools, Floats
 from ...grid._ambient import ambient_of
 from ...grid._tables import Element, Net, as_element, describe, indices_in
-from ...grid._thermal_cells import life_of, with_life
-from ...grid._thermal_columns import TRANSFORMER_TABLES, ThermalModel, thermal_models
+from ...grid._thermal_cells import ThermalModel, life_of, with_life
+from ...grid._thermal_columns import TRANSFORMER_TABLES, thermal_models
 from ...thermal._limits import Limits, hot_spot_limit_name, or_infinite
 from ...thermal._models import AnySpec, model_of
 from ...thermal.models._interface import Model
@@ -51,12 +52,14 @@ class Transformers:
         ]
         return replace(self, states=states)
 
-    def wet_paper_notes(self, limits: Sequence[Limits], when: str) -> Iterator[str]:
+    def wet_paper_notes(self, limits: Sequence[Limits], when: str) -> Iterator[Note]:
         for element, spec, own in zip(self.elements, self.specs, limits, strict=True):
             if hot_spot_limit_name(spec, own) == "bubbles":
-                yield (
+                yield Note(
+                    "bubble_limit",
                     f"Wet paper gives off bubbles at {own.hot_spot_c:.1f} °C in "
-                    f"{describe(element)}, so that is its hot-spot limit {when}."
+                    f"{describe(element)}, so that is its hot-spot limit {when}.",
+                    [element],
                 )
 
     @cached_property

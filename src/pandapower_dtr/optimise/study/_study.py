@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._notes import Note, report
 from ..._series import step_hours
 from ..._types import Floats, Ints
 from ...grid._profiles import ProfileMapping, Profiles
-from ...grid._tables import Net, flags, numbers, refuse_elements, require_net, working_copy
-from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_doubts, warn_of
+from ...grid._tables import Net, numbers, refuse_elements, require_net, working_copy
+from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_doubts
 from ...grid.flow._costs import DEFAULT_COST_NOTE, has_costs, read_costs
 from ...grid.flow._network import read_network, switch_doubts
 from ...grid.flow._outages import Outage, closed_branches
@@ -50,7 +51,7 @@ class Study:
         """Branches that are switched on and have a supply."""
         self.units, self.dcline_loss_mw = read_units(net, network, self.profiles, self.energised)
         self.costs = read_costs(self.net, self.units, self.profiles)
-        self.notes = [] if has_costs(net, self.profiles) else [DEFAULT_COST_NOTE]
+        report(None if has_costs(net, self.profiles) else DEFAULT_COST_NOTE)
         self.transformers = read_transformers(self.net, strategy, ambient, self.index)
         self.windings = [network.branches_of(*element) for element in self.transformers.elements]
         """The branches of each thermal transformer."""
@@ -68,17 +69,10 @@ class Study:
         """p.u., shape (branch, time); inf for no limit."""
         self.shed_cost = self._shed_costs()
         """Per MWh, by load; inf where it must be served."""
-        if "controller" in net and flags(net, "controller", "in_service", True).any():
-            self.notes.append("The net's controllers are not run; taps stay where they are.")
-        if (by_switch := self.loading_limit < own_limit).any():
-            count = by_switch.any(axis=1).sum()
-            self.notes.append(f"A switch's in_ka sets the limit of {count} of the branches.")
-        self.doubts = [
-            *rating_doubts(net, self.transformers.elements),
-            *switch_doubts(net, network),
-        ]
-        self.notes += self.doubts
-        warn_of(self.doubts)
+        if (by_switch := (self.loading_limit < own_limit).any(axis=1)).any():
+            text = f"A switch's in_ka sets the limit of {by_switch.sum()} of the branches."
+            report(Note("switch_limit", text, network.owners(np.flatnonzero(by_switch))))
+        report(*rating_doubts(net, self.transformers.elements), *switch_doubts(net, network))
 
     def checked_loading_in(self, steps: slice) -> Floats:
         """``loading_limit``, and the nameplate where a branch has no limit of its own."""

@@ -8,16 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_number
+from ..._notes import Note, report
 from ..._types import Floats, Ints
 from ...grid._changed_specs import with_fans
 from ...grid._cooling import has_three_windings
-from ...grid._tables import Element, describe, numbers
-from ...grid._thermal_columns import (
-    RATING_COLUMN,
-    TRANSFORMER_TABLES,
-    require_thermal_models,
-    warn_of,
-)
+from ...grid._tables import Element, numbers
+from ...grid._thermal_columns import RATING_COLUMN, TRANSFORMER_TABLES, require_thermal_models
 from ...grid.flow._network import Network
 from ...grid.flow._outages import BRANCH_TABLES
 from ...grid.flow._topology import SpanningForest
@@ -53,9 +49,10 @@ _BLANK: Row = {
     "minutes_to_limit": np.inf,
     "over_current": False,
 }
-_LINES_NOTE = (
+_LINES_NOTE = Note(
+    "trips_left_out",
     "Lines and impedances were not tripped, and losing one may be worse than any trip listed. "
-    "Give lines=True to trip them too, or lines=False to leave them out without this warning."
+    "Give lines=True to trip them too, or lines=False to leave them out without this warning.",
 )
 
 
@@ -107,7 +104,7 @@ def screen_trips(
     left_out = not lines and _has_meshed_lines(screening.network)
     doubts = screening.doubts(table)
     table.attrs["notes"] = [_LINES_NOTE] * left_out + doubts
-    warn_of(table.attrs["notes"] if lines is None else doubts)
+    report(*(table.attrs["notes"] if lines is None else doubts))
     return table
 
 
@@ -171,13 +168,13 @@ class _Screening:
     def _positions(self, element: Element) -> Ints:
         return np.searchsorted(self._watched, self.network.branches_of(*element))
 
-    def doubts(self, table: pd.DataFrame) -> list[str]:
+    def doubts(self, table: pd.DataFrame) -> list[Note]:
         doubts = list(self._fan_doubts)
         highest = table.groupby(["survivor_table", "survivor"])["loading_max_pu"].max()
         for element, stored in self._models.items():
             spec = _scenarios.fans_failed(stored.spec) if element in self._failed else stored.spec
             loading = [highest.get(element, 0), self._dispatched[element].loading.max()]
-            if doubt := unseen_loading(spec, loading, describe(element)):
+            if doubt := unseen_loading(spec, loading, element):
                 doubts.append(doubt)
         return doubts
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq, minimize_scalar
 
 from ..._errors import InfeasibleError, InputError, check_number
+from ..._notes import Note, report
 from ..._series import MAX_LOADING_PU, check_same_times, loading_values, refuse_where
 from ..._types import Floats
 from ...optimise.constraints.response._deferral_rows import match_moves, warn_of_short_delays
@@ -17,7 +18,7 @@ from ...thermal._models import AnySpec
 from ...thermal.models._state import AnyState
 from .._ceilings import require_bounded
 from ._deferral_search import DeferralProblem, Schedule
-from ._station import Station, warn_of
+from ._station import Station
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ class Deferral:
         moved_pu_h: All the energy deferred.
         moved_share: That energy over the energy of the demand.
         thermal: ``simulate`` of ``loading``.
-        notes: What was assumed; each is also a StudyWarning.
+        notes: The warnings that were raised.
     """
 
     loading: pd.Series
@@ -52,7 +53,7 @@ class Deferral:
     moved_pu_h: float
     moved_share: float
     thermal: pd.DataFrame
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def by_delay(self) -> pd.Series:
@@ -103,7 +104,7 @@ def defer_load(
     station = Station.checked("defer_load", spec, loading, ambient, limits, state, end)
     problem = deferral_problem(station, flexible, generation)
     plan = deferral_of(problem, problem.least_energy(1.0))
-    warn_of(plan.notes)
+    report(*plan.notes)
     return plan
 
 
@@ -128,11 +129,11 @@ def largest_multiplier(
         nothing = {float(station.step_h.max()): 0.0}
         problem = deferral_problem(station, nothing, generation)
         multiplier = largest_firm_multiplier(problem)
-        warn_of(station.notes_on(problem.firm_loading(multiplier)))
+        report(*station.notes_on(problem.firm_loading(multiplier)))
         return multiplier
     problem = deferral_problem(station, flexible, generation)
     schedule = largest_multipliers(problem)[1]
-    warn_of(problem.started(schedule.multiplier).notes_on(problem.loading(schedule)))
+    report(*problem.started(schedule.multiplier).notes_on(problem.loading(schedule)))
     return schedule.multiplier
 
 
@@ -179,7 +180,8 @@ def largest_firm_multiplier(problem: DeferralProblem) -> float:
             lowest, highest = scanned[kept[-1] : kept[-1] + 2]
         if (gaps := kept[:-1][np.diff(kept) > 1]).size:
             lighter = f"{scanned[gaps[0] + 1]:.3g} times the demand"
-            warn_of([f"a lighter load is hotter: at {lighter} the fans start too late for a limit"])
+            text = f"a lighter load is hotter: at {lighter} the fans start too late for a limit"
+            report(Note("late_coolers", text))
     if excess(lowest) > 0:
         run = station.replay(problem.firm_loading(lowest))
         raise station.infeasible(run, "firm demand", "no multiple of it would do")

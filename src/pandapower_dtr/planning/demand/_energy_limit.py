@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError, check_choice
+from ..._notes import Note, report
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
@@ -14,7 +15,7 @@ from ...thermal.models._state import AnyState
 from .._ceilings import HOT_SPOT, TOP_OIL, require_bounded
 from .._inputs import series_index
 from .._search import largest_within
-from ._station import Station, warn_of
+from ._station import Station
 from .interior._interior_point import Plan, minimise
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class EnergyLimit:
             the most hours.
         profile: The exact replay: ``loading_pu``, ``ambient_c``, the columns of ``simulate``, and
             each row's ``limited_by``.
-        notes: What was assumed; each is also a StudyWarning.
+        notes: The warnings that were raised.
     """
 
     energy_pu_h: float
@@ -48,7 +49,7 @@ class EnergyLimit:
     limited_by: str | None
     limits: Limits = field(repr=False)
     profile: pd.DataFrame = field(repr=False)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def loading(self) -> pd.Series:
@@ -114,11 +115,11 @@ def energy_limit(
     energy, hours = float(loading @ station.step_h), float(station.step_h.sum())
     notes = _doubt_of_cold_start(warm, loading) if optimal and station.starts_steady else ()
     notes += station.notes_on(loading)[len(station.notes) :]
-    warn_of(notes)
+    report(*notes)
     return EnergyLimit(energy, energy / hours, limited_by, limits, profile, notes)
 
 
-def _doubt_of_cold_start(warm: Station, loading: Floats) -> tuple[str, ...]:
+def _doubt_of_cold_start(warm: Station, loading: Floats) -> tuple[Note, ...]:
     if warm.step_h.sum() > _START_FORGOTTEN * warm.memory_h:
         return ()
     try:
@@ -131,7 +132,7 @@ def _doubt_of_cold_start(warm: Station, loading: Floats) -> tuple[str, ...]:
         f"{loading[0]:.3g} p.u.; after a higher load this schedule can break the limits. Pass "
         "state, or cold_start=False to start at the steady rating"
     )
-    return (note,) if share > _NOTABLE_SHARE else ()
+    return (Note("start_state", note),) if share > _NOTABLE_SHARE else ()
 
 
 def _optimal_loading(station: Station) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError, check_choice
+from ..._notes import Note, report, reworded, worst_of_each
 from ..._series import LOADING_RULES
 from ..._types import Bools, Floats, Ints
 from ...thermal._limits import Limits
@@ -17,7 +18,7 @@ from ...thermal.models._state import AnyState
 from .._ceilings import require_bounded
 from .._inputs import numbers
 from ._intervals import interval_table, largest_interval_margin, plan_intervals
-from ._station import Station, warn_of
+from ._station import Station
 from .interior._store_plans import (
     NEGLIGIBLE_PU,
     balance_periods,
@@ -55,7 +56,7 @@ class Flexibility:
         profile: The exact replay: ``loading_pu``, ``ambient_c``, the columns of ``simulate`` and
             each row's ``limited_by``; also ``demand_pu``, its ``reduction_pu``, and
             ``demand_hot_spot_peak_c``, the hot spot without flexibility.
-        notes: What was assumed; each is also a StudyWarning.
+        notes: The warnings that were raised.
         intervals: With ``each_interval``, a row for each: ``start``, ``end``, ``power_pu``, its
             mean ``ageing_rate`` and ``limited_by``. Life used up in one counts as used up above.
     """
@@ -70,7 +71,7 @@ class Flexibility:
     limits: Limits = field(repr=False)
     events: pd.DataFrame = field(repr=False)
     profile: pd.DataFrame = field(repr=False)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     intervals: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
@@ -133,7 +134,7 @@ def size_flexibility(
     found = _size(station, station.demand, periods, shifts, sizing, each_interval)
     if found is None:
         raise _cannot_shift(_margin(station, periods, each_interval), station)
-    warn_of(found.notes)
+    report(*found.notes)
     return found
 
 
@@ -162,7 +163,7 @@ def shifting_margin(
     margin = _margin(station.require_room(), balance_periods(station, balance_h), each_interval)
     if margin is None:
         raise _cannot_shift(margin, station)
-    warn_of(station.after(station.demand[0] + margin).notes_on(station.demand + margin))
+    report(*station.after(station.demand[0] + margin).notes_on(station.demand + margin))
     return margin
 
 
@@ -190,7 +191,7 @@ def flexibility_sweep(
     station = Station.checked("flexibility_sweep", spec, loading, ambient, limits, None, None)
     periods = balance_periods(station.require_room(), balance_h)
     margins = numbers("margins_pu", margins_pu, **LOADING_RULES)
-    rows, notes = [], list[str]()
+    rows, notes = [], list[Note]()
     for margin in margins:
         try:
             found = _size(station, station.demand + margin, periods, shifts, sizing, each_interval)
@@ -200,9 +201,9 @@ def flexibility_sweep(
         if found is not None:
             row |= {name: getattr(found, name) for name in (*_FIGURES, "limited_by")}
             row["events"] = len(found.events)
-            notes += [f"at a margin of {margin:g} p.u., {note}" for note in found.notes]
+            notes += [reworded(n, f"at a margin of {margin:g} p.u., {n}") for n in found.notes]
         rows.append(row)
-    warn_of(notes)
+    report(*worst_of_each(notes))
     columns = [*_FIGURES, "events", "limited_by", "feasible"]
     return pd.DataFrame(rows, pd.Index(margins, name="margin_pu"), columns)
 

@@ -1,8 +1,5 @@
 """One transformer as every optimiser here sees it: its start, and the verdict on a schedule."""
 
-import re
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,7 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..._errors import InfeasibleError, SolverError, StudyWarning, check_number
+from ..._errors import InfeasibleError, SolverError, check_number
+from ..._notes import Note, collect_notes
 from ..._series import (
     check_same_times,
     finite_values,
@@ -58,7 +56,7 @@ class Station(Conditions):
 
     demand: Floats
     end: object
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def checked(
@@ -114,11 +112,12 @@ class Station(Conditions):
             return self
         held, notes = self._highest_start_pu(abs(loading)), []
         if held < abs(loading) - _ACCEPTED_PU:
-            notes.append(
+            text = (
                 f"held steady, the first row's {abs(loading):.4g} p.u. would break a limit, so "
                 f"the run starts steady at {held:.4g} p.u., the most that keeps the limits; "
                 "pass state if the transformer was hotter"
             )
+            notes.append(Note("start_state", text, excess=abs(loading) - held))
         life = {"age_h": self.state.age_h, "used_life_h": self.state.used_life_h}
         if isinstance(self.spec, ThermalSpec) and isinstance(self.state, ThermalState):
             steady = ThermalState.steady(self.spec, held, self.ambient_c[0], **life)
@@ -127,7 +126,7 @@ class Station(Conditions):
             state = steady_state(self.spec, held, self.ambient_c[0], **life)
         return replace(self, state=state, notes=tuple(notes))
 
-    def notes_on(self, loading: Floats) -> tuple[str, ...]:
+    def notes_on(self, loading: Floats) -> tuple[Note, ...]:
         """``notes``, and the doubt about a loading far beyond those that the spec was fitted to."""
         doubt = unseen_loading(self.spec, loading)
         return (*self.notes, doubt) if doubt else self.notes
@@ -148,7 +147,7 @@ class Station(Conditions):
         if isinstance(unit, ThreeWindingSpec):
             carried = pd.DataFrame(dict.fromkeys(WINDINGS, carried))
         air = pd.Series(self.ambient_c, self.index)
-        with warnings.catch_warnings(action="ignore", category=StudyWarning):  # see notes_on
+        with collect_notes(silence=True):  # see notes_on
             return simulate(self.spec, carried, air, state=self.state, end=self.end)
 
     def keeps_limits(self, loading: Floats) -> bool:
@@ -250,12 +249,3 @@ class Station(Conditions):
             reached = f"{run.aged_h.sum() / self.step_h.sum():.4g}"
         message = f"{remedy} cannot hold {name} to {top:g}: it comes to {reached}; {advice}"
         return InfeasibleError(message, column=name, time=time)
-
-
-def warn_of(notes: Sequence[str]) -> None:
-    """Warn a public function's caller once of all notes that differ in their figures only."""
-    first: dict[str, str] = {}
-    for note in notes:
-        first.setdefault(re.sub(r"-?\d[\d.e+-]*", "", note), note)
-    for note in first.values():
-        warnings.warn(note, StudyWarning, stacklevel=3)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError
+from ..._notes import report, reworded, worst_of_each
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
@@ -21,7 +22,7 @@ from ._deferral import (
     deferral_problem,
     largest_multipliers,
 )
-from ._station import Station, warn_of
+from ._station import Station
 
 # Of the way from the largest firm multiplier to the largest with deferral.
 _STEPS_WITH_DEFERRAL = (0.1, 0.5, 0.8)
@@ -89,7 +90,12 @@ def utilisation(
         plan = schedules[multiplier] = deferral_of(problem, schedule)
         rows[multiplier] |= _figures(problem.started(multiplier), plan.loading.to_numpy(), "")
         rows[multiplier] |= {"moved_pu_h": plan.moved_pu_h, "moved_percent": 100 * plan.moved_share}
-    warn_of([f"at {m:.4g} times the demand, {n}" for m, p in schedules.items() for n in p.notes])
+    notes = (
+        reworded(note, f"at {multiple:.4g} times the demand, {note}")
+        for multiple, plan in schedules.items()
+        for note in plan.notes
+    )
+    report(*worst_of_each(notes))
     scenarios = pd.DataFrame.from_dict(rows, orient="index").rename_axis("multiplier")
     by_delay = pd.DataFrame({m: plan.by_delay for m, plan in schedules.items()}).fillna(0.0).T
     return Utilisation(firm, largest, scenarios, by_delay.reindex(scenarios.index), schedules)

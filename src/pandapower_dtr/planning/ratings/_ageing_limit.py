@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError, check_number
+from ..._notes import report
 from ..._types import Floats
 from ...thermal._limits import Limits, require_limits
 from ...thermal._models import AnySpec, model_of, require_any_spec
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal.models._ageing import relative_rate
 from .._ceilings import Ceilings
 from .._inputs import ambient_rows, numbers, time_weights
@@ -155,7 +156,7 @@ def best_ageing_limit(
             "check the ambient and the limits",
             column=steady.main_limit,
         )
-    warn_of_unseen_loading(spec, steady.loadings(np.array([rate])))
+    report(unseen_loading(spec, steady.loadings(np.array([rate]))))
     with np.errstate(divide="ignore"):
         gain = best["energy_pu_h"] / curve.loc[1.0, "energy_pu_h"] - 1
     return AgeingLimit(

@@ -1,19 +1,19 @@
 """What a transformer can carry for a short while, and for how long, from its present state."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning, check_number
+from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..._series import LOADING_RULES, step_hours
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal.models._ageing import relative_rate
 from ...thermal.models._interface import Model
 from ...thermal.models._state import AnyState
@@ -175,7 +175,7 @@ def emergency_rating(
             column="ambient",
         )
     (loading,), (limit,) = outlook.highest_loading(duration_h)
-    warn_of_unseen_loading(spec, loading)
+    report(unseen_loading(spec, loading))
     return Emergency(float(loading), duration_h, limit, limits, outlook.path(loading, duration_h))
 
 
@@ -201,15 +201,14 @@ def time_to_limit(
     loading = check_number("loading", loading, **LOADING_RULES)
     spec, limits = require_bounded(spec, limits, "time_to_limit")
     outlook, known_h = _outlook(spec, state, ambient, limits, "time_to_limit")
-    warn_of_unseen_loading(spec, loading)
+    report(unseen_loading(spec, loading))
     left_h, limit = outlook.time_left_h(loading)
     if left_h > known_h:
-        warnings.warn(
+        text = (
             f"no limit is reached in the {known_h:g} h that ambient covers; the time left assumes "
-            "that its last value holds",
-            StudyWarning,
-            stacklevel=2,
+            "that its last value holds"
         )
+        report(Note("weather_coverage", text))
     shown_h = left_h if 0 < left_h < math.inf else 5 * outlook.time_constant_h
     return Emergency(loading, left_h, limit, limits, outlook.path(loading, shown_h))
 

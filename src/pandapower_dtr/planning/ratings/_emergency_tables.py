@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._notes import report
 from ..._series import LOADING_RULES
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from .._ceilings import Ceilings, require_bounded
 from .._inputs import ambient_rows, numbers
 from ._emergency import Outlook
@@ -61,7 +62,7 @@ def emergency_table(
     rows = _rows(ambient, prior_loading)
     outlook = _steady_outlook(spec, limits, rows)
     ratings, names = zip(*map(outlook.highest_loading, durations), strict=True)
-    warn_of_unseen_loading(spec, ratings)
+    report(unseen_loading(spec, ratings))
     return EmergencyTable(
         pd.DataFrame(np.transpose(ratings), rows, durations),
         pd.DataFrame(np.transpose(names), rows, durations),
@@ -80,7 +81,7 @@ def time_to_limit_table(
     spec, limits = require_bounded(spec, limits, "time_to_limit_table")
     loadings = pd.Index(numbers("loading", loading, **LOADING_RULES), name="loading_pu").unique()
     rows = _rows(ambient, prior_loading)
-    warn_of_unseen_loading(spec, loadings)
+    report(unseen_loading(spec, loadings))
     outlooks = [_steady_outlook(spec, limits, [row]) for row in rows]
     found = np.array([[one.time_left_h(k) for k in loadings] for one in outlooks], dtype=object)
     return EmergencyTable(

@@ -1,6 +1,5 @@
 """What transformers may carry in each step of a weather forecast, normally and in an emergency."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning
+from ..._errors import InputError
+from ..._notes import Note, merged, report
 from ..._series import ambient_values, step_hours, time_index
 from ..._types import Floats
 from ...thermal._limits import Limits
@@ -77,7 +77,7 @@ def rating_forecast(
         ``normal_pu``, ``emergency_30_min_pu`` and so on, each also as ``_mva``, ``_kva`` and ``_a``
         where known, and with its ``_limited_by``; the ``ambient_c`` that they rest on, and
         ``step_h``. A fleet's columns are (quantity, transformer). ``attrs["notes"]`` has the
-        doubts that were warned of.
+        warnings that were raised.
 
     >>> weather = pd.Series([20, 20, 10], pd.date_range("2025-07-01", periods=3, freq="h"))
     >>> found = rating_forecast(ThermalSpec.preset("ONAF"), weather, Limits.iec())
@@ -114,10 +114,10 @@ def rate(
     step_h: Floats,
     index: pd.Index | None,
     after_lighter_load: bool,
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Note]]:
     """The columns of a forecast, shape (unit, step), and the notes, which are also warned of."""
     columns: dict[str, Any] = {}
-    doubts: dict[str, dict[int, str]] = {}
+    by_unit: dict[Hashable, list[Note]] = {unit.name: [] for unit in units}
     for members in _groups(units, max(1, _CELLS // len(step_h))):
         own = [units[member] for member in members]
         model = model_of([unit.spec for unit in own])
@@ -140,19 +140,18 @@ def rate(
                 if (name := f"{rating_name(minutes)}_{suffix}") not in columns:
                     columns[name] = np.empty(ambient.shape, values.dtype)
                 columns[name][members] = values
-        for position, kind, words in (*ratings_of_zero(horizon, ratings, ceilings, index), *late):
-            doubts.setdefault(kind, {})[members[position]] = words
+        for position, note in (*ratings_of_zero(horizon, ratings, ceilings, index), *late):
+            by_unit[own[position].name].append(note)
     highest = np.max([columns[f"{rating_name(own)}_pu"] for own in units[0].limits], axis=(0, 2))
     for position, unit in enumerate(units):
         if unseen := unseen_loading(unit.spec, highest[position]):
-            doubts.setdefault("fit", {})[position] = unseen
+            by_unit[unit.name].append(unseen)
     for suffix in ("mva", "kva", "a"):
         per_pu = np.array([[unit.per_pu.get(suffix, np.nan)] for unit in units])
         for name in map(rating_name, () if np.isnan(per_pu).all() else units[0].limits):
             columns[f"{name}_{suffix}"] = columns[f"{name}_pu"] * per_pu
-    notes = [_note(units, concerned) for concerned in doubts.values()]
-    for note in notes:
-        warnings.warn(note, StudyWarning, stacklevel=3)
+    notes = merged(by_unit)
+    report(*notes)
     return columns | {"ambient_c": ambient}, notes
 
 
@@ -196,12 +195,3 @@ def _start(model: Model, units: Sequence[Unit], ambient: Floats) -> Floats:
         for position, unit in enumerate(units):
             _start(model.take(np.array([position])), [unit], ambient[[position]])
         raise
-
-
-def _note(units: Sequence[Unit], concerned: dict[int, str]) -> str:
-    """One unit's words stand for all that share the doubt."""
-    first, *others = sorted(concerned)
-    if units[first].name is None:
-        return concerned[first]
-    name, *rest = dict.fromkeys(str(units[position].name) for position in (first, *others))
-    return f"{name}: {concerned[first]}" + f"; likewise {', '.join(rest)}" * bool(rest)

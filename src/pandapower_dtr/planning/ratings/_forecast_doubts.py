@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ..._notes import Note
 from .._ceilings import LABELS, Ceilings
 from ._forecast_normal import Found, Horizon, peaks_c, temperature_limits
 
-Doubts = Iterator[tuple[int, str, str]]
-"""The unit, the kind of doubt, and its words."""
+Doubts = Iterator[tuple[int, Note]]
+"""Each note with the position of its unit."""
 _WORDS = ("hot spot", "top oil")
 _PASSED_K = 0.1
 
@@ -42,7 +43,7 @@ def ratings_of_zero(
         else:
             words += f"{index[step]} ({zero[which, unit].sum()} of {len(index)} steps in all)"
             words += "; the later ratings assume that it is followed" * (minutes is None)
-        yield unit, "zero", words
+        yield unit, Note("zero_rating", words, excess=(reached_c - limit_c)[worst])
 
 
 def _called(minutes: float | None) -> str:
@@ -78,12 +79,11 @@ def hotter_after_lighter_loads(
         own_k = np.array([added[unit] for added in added_k])
         which, trial = np.unravel_index(own_k.argmax(), own_k.shape)
         minutes, case = list(ratings)[which], unit * own_k.shape[1] + trial
-        yield (
-            unit,
-            cause,
+        text = (
             f"the ratings do not hold after a lighter load, as {cause}: at {air[case, 0]:.0f} °C, "
             f"a step from {prior[case, 0]:.2f} p.u. to the "
             f"{_called(minutes)} rating of "
             f"{ratings[minutes][0][unit, step[case]]:.2f} p.u. passes a limit by "
-            f"{own_k.max():.1f} K; after_lighter_load=True lowers them to allow for that",
+            f"{own_k.max():.1f} K; after_lighter_load=True lowers them to allow for that"
         )
+        yield unit, Note("late_coolers", text, excess=own_k.max())

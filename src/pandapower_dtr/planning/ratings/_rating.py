@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ..._notes import report
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal.models._ageing import hot_spot_at_rate
 from ...thermal.models._interface import Model
 from .._ceilings import Ceilings, require_bounded
@@ -42,7 +43,7 @@ def rating(
     model, ceilings = model_of([spec]), Ceilings.of([spec], [limits])
     highest, limit = ceilings.steady_rating(model, distinct)
     ceilings.warn_of_late_coolers(model, distinct)
-    warn_of_unseen_loading(spec, highest)
+    report(unseen_loading(spec, highest))
     columns = {
         "rating_pu": highest,
         "limited_by": ceilings.names(limit),

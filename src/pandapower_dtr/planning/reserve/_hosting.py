@@ -1,6 +1,5 @@
 """The largest new load or generation that a bus of a net can take."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning, check_choice, check_number
+from ..._errors import InputError, check_choice, check_number
+from ..._notes import Note, report
 from ..._series import check_same_times, finite_values, refuse_where
 from ...grid._profiles import ProfileMapping
 from ...grid._tables import Net, describe, indices_in, require_net, working_copy
@@ -120,9 +120,9 @@ def hosting_capacity(
     if growth is not None:
         factors = dict(_multipliers(neutral(given, own_study, "load"), tolerance))
         years = growth_table(growth, factors, case.index[0])
-    for doubt in doubts:
-        warnings.warn(doubt, StudyWarning, stacklevel=2)
-    notes = [*doubts, *assumptions(own_study), *kept.result.coverage(), *kept.result.notes]
+    coverage = [Note("coverage", text) for text in kept.result.coverage()]
+    notes = dict.fromkeys([*doubts, *assumptions(own_study), *coverage, *kept.result.notes])
+    report(*notes)
     connected = new.added_to(given, kept.size_mw)
     return HostingCapacity(
         added_mw=kept.size_mw if answer.broken else np.inf,
@@ -138,7 +138,7 @@ def hosting_capacity(
         unserved_mwh=float(unserved),
         displaced_mwh=float(displaced),
         growth=years,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(notes),
         dispatches=sum(trials.runs) / len(case.index),
         dispatch=kept.result,
         net=connected.net,
@@ -168,9 +168,11 @@ def _limit_of(answer: Answer, study: Study, bus: int | None) -> Limit:
     return find_limit(study, answer.broken, slack.result, bus)
 
 
-def _doubts(study: Study, new: Connection, node: int) -> Iterator[str]:
+def _doubts(study: Study, new: Connection, node: int) -> Iterator[Note]:
     if new.mvar_per_mw and not study.settings.ac:
-        yield "The power factor has no effect without ac, so the size is too large."
+        yield Note(
+            "unused_option", "The power factor has no effect without ac, so the size is too large."
+        )
     if (security := study.settings.security) is None:
         return
     trips = Contingencies(study, security)
@@ -181,10 +183,12 @@ def _doubts(study: Study, new: Connection, node: int) -> Iterator[str]:
         if node in nodes
     }
     if cutting:
-        yield (
+        yield Note(
+            "insecure_connection",
             f"The connection is not N-1 secure: a trip of "
             f"{' or '.join(map(describe, sorted(cutting)))} cuts bus {new.bus} off, whatever its "
-            "size. The size holds for the other trips."
+            "size. The size holds for the other trips.",
+            sorted(cutting),
         )
 
 

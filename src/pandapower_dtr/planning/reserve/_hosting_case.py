@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -11,7 +10,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..._errors import StudyWarning
+from ..._notes import Note, collect_notes
 from ..._series import HOUR
 from ..._types import Floats
 from ...grid._demand_columns import read_demand_response
@@ -50,7 +49,7 @@ class Case:
         given = call.arguments
         settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
         names = ("ambient", "strategy", "outages", "end")
-        with warnings.catch_warnings(action="ignore", category=StudyWarning):  # a dispatch warns
+        with collect_notes(silence=True):  # a dispatch warns
             study = Study(net, profiles, **{name: given[name] for name in names}, settings=settings)
         return cls(net, study.profiles.frames, options, study.index, study.step_h), study
 
@@ -194,20 +193,24 @@ def _reprice_demand_response(net: Net) -> None:
             set_columns(net, "load", loads, {f"dr_{column}_eur_per_mwh": price})
 
 
-def assumptions(study: Study) -> Iterator[str]:
+def assumptions(study: Study) -> Iterator[Note]:
     """What ``neutral`` does to this net, as sentences."""
-    yield (
+    yield Note(
+        "hosting_method",
         "Prices are set aside, so that only limits shed or curtail. Generators, storage and demand "
-        "response are used at any cost, and the cost and prices of the dispatch mean nothing."
+        "response are used at any cost, and the cost and prices of the dispatch mean nothing.",
     )
     network = study.network
     unlimited = np.isinf(study.loading_limit).any(axis=1) & np.isfinite(study.rated_mw)
     unlimited[study.winding_triples] = False
     if (unlimited := unlimited & network.in_service).any():
         first = network.table[unlimited.argmax()], network.element[unlimited.argmax()]
-        yield (
+        yield Note(
+            "hosting_method",
             f"Branches without a max_loading_percent (first: {describe(first)}) are held to "
-            "their nameplate."
+            "their nameplate.",
         )
     if count := study.units["load"].dispatchable.sum():
-        yield f"Controllable loads ({count}) are taken as firm at their p_mw."
+        yield Note(
+            "hosting_method", f"Controllable loads ({count}) are taken as firm at their p_mw."
+        )

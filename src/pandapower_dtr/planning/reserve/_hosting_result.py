@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._notes import Note
 from ...grid._profiles import ProfileMapping
 from ...grid._tables import Element, Net, describe
 from ...optimise._result import DispatchResult
@@ -51,7 +52,7 @@ class HostingCapacity:
     unserved_mwh: float
     displaced_mwh: float
     growth: pd.DataFrame | None = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
+    notes: tuple[Note, ...] = field(repr=False)
     dispatches: float = field(repr=False)
     dispatch: DispatchResult = field(repr=False)
     net: Net = field(repr=False)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._errors import InfeasibleError
+from ..._notes import Note
 from ...optimise.study._study import Study
 from ._hosting_trials import KINDS, SHORTFALL, Trial, Trials
 
@@ -31,7 +32,7 @@ class Answer:
     kept: Trial
     broken: Trial | None
     present: Trial
-    doubts: tuple[str, ...]
+    doubts: tuple[Note, ...]
 
 
 def find_largest(
@@ -42,10 +43,11 @@ def find_largest(
     feeds = len(trials.case.net.sgen) or (study.units["load"].wanted_mw < 0).any()
     if isinstance(present.outcome, InfeasibleError) and feeds:
         trials = replace(trials, case=trials.case.with_curtailable_generation(study))
-        doubts.append(
+        text = (
             f"The net as it is has {present.outcome}. Its fixed sgens and any negative load are "
             "taken as curtailable."
         )
+        doubts.append(Note("existing_overload", text))
         present = trials.run(0.0)
     trials = replace(trials, usual=present.result)
     # Budgets, dates and the user's own constraints tie a few days to the rest of the study.
@@ -77,23 +79,25 @@ def _cure(trials: Trials, present: Trial, study: Study, tolerance: float) -> "Se
     return search
 
 
-def _present_trouble(trials: Trials, present: Trial) -> Iterator[str]:
+def _present_trouble(trials: Trials, present: Trial) -> Iterator[Note]:
     result, step_h = present.result, trials.case.step_h
     for kind, verb in zip(KINDS, ("sheds", "curtails"), strict=True):
         lost_mwh = step_h @ trials.lost_mw(result, kind)
         if lost_mwh.sum() > trials.rounding_mw * step_h.max():
-            yield (
+            yield Note(
+                "existing_overload",
                 f"The net as it is {verb} {lost_mwh.sum():.4g} MWh, most at "
-                f"{trials.case.describe(lost_mwh.idxmax())}. A size above zero need not cure that."
+                f"{trials.case.describe(lost_mwh.idxmax())}. A size above zero need not cure that.",
             )
     if count := len(result.violations):
-        yield (
+        yield Note(
+            "existing_overload",
             f"The net as it is exceeds {count} limits. A size above zero makes none of them "
-            "worse, but does not cure them."
+            "worse, but does not cure them.",
         )
 
 
-def _displacement(trials: Trials, kept: Trial) -> Iterator[str]:
+def _displacement(trials: Trials, kept: Trial) -> Iterator[Note]:
     """Name who loses more, also where others gain as much."""
     assert trials.usual is not None
     step_h = trials.case.step_h
@@ -101,10 +105,12 @@ def _displacement(trials: Trials, kept: Trial) -> Iterator[str]:
         now, before = (step_h @ trials.lost_mw(each, kind) for each in (kept.result, trials.usual))
         more = now - before
         if len(more) and more.max() > 1e-3 * before.sum() + trials.rounding_mw * step_h.sum():
-            yield (
+            yield Note(
+                "load_displaced",
                 f"With the new unit {trials.case.describe(more.idxmax())} loses {more.max():.4g} "
                 f"MWh more than without it; all present {kind} together loses {more.sum():+.4g} "
-                "MWh more."
+                "MWh more.",
+                [more.idxmax()],
             )
 
 

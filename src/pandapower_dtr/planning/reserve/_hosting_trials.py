@@ -1,13 +1,13 @@
 """A dispatch at one size of a change, held against the net without it."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InfeasibleError, SolverError, StudyWarning
+from ..._errors import InfeasibleError, SolverError
+from ..._notes import Note, collect_notes, warnings_among
 from ..._types import Floats
 from ...grid._tables import Element
 from ...optimise._result import DispatchResult
@@ -46,7 +46,7 @@ class Trial:
     excess: dict[Hashable, float] = field(default_factory=dict)
     unserved_mw: Floats = field(default_factory=lambda: np.zeros(1))
     displaced_mw: Floats = field(default_factory=lambda: np.zeros(1))
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Note, ...] = ()
 
     @property
     def kept(self) -> bool:
@@ -93,16 +93,14 @@ class Trials:
 
     def run(self, size_mw: float) -> Trial:
         self.runs.append(len(self.case.index))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", StudyWarning)
+        with collect_notes(silence=True) as notes:
             try:
                 result = self.change(self.case, size_mw).dispatch()
             except (InfeasibleError, SolverError) as error:
                 return Trial(size_mw, error)
-        doubts = [str(each.message) for each in caught if each.category is StudyWarning]
-        return self.judge(size_mw, result, tuple(dict.fromkeys(doubts)))
+        return self.judge(size_mw, result, tuple(warnings_among(notes)))
 
-    def judge(self, size_mw: float, result: DispatchResult, doubts: tuple[str, ...] = ()) -> Trial:
+    def judge(self, size_mw: float, result: DispatchResult, doubts: tuple[Note, ...] = ()) -> Trial:
         step_h, shape = self.case.step_h, self.shape.loc[self.case.index].to_numpy()
         unserved, displaced = np.zeros((2, len(step_h)))
         if self.unit:

@@ -1,12 +1,11 @@
 """The doubt that less load than a reserve is hotter, because thermostats leave coolers off."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import StudyWarning
+from ..._notes import Note, report
 from ..._types import Floats, Ints
 from ...thermal.models._response import Run
 from .._ceilings import CURRENT
@@ -35,13 +34,12 @@ def warn_of_lighter_loads(headroom: Headroom, added: Floats) -> None:
         if over_k[worst := over_k.argmax()] > _HOTTER_K:
             limit = headroom.ceilings.take(cases).names(excess.argmax(axis=0))[worst]
             less_pu = (np.abs(answer[cases[worst], rows]) - run.loading[worst]).max()
-            warnings.warn(
+            text = (
                 f"a lighter load can be hotter than the answer: with {less_pu:.3f} p.u. less the "
                 f"coolers start late, and the limit {limit} is passed by {over_k[worst]:.1f} K; "
-                "lower on_c and off_c, or switch on the hot spot",
-                StudyWarning,
-                stacklevel=3,
+                "lower on_c and off_c, or switch on the hot spot"
             )
+            report(Note("late_coolers", text, excess=over_k[worst]))
             return
 
 

@@ -1,6 +1,5 @@
 """The load that one transformer can still take (Daminov 2022, chapter III)."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -8,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._errors import InfeasibleError, StudyWarning, check_number
+from ..._errors import InfeasibleError, check_number
+from ..._notes import Note, report
 from ..._series import MAX_LOADING_PU, finite_values, loading_values
 from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal.models._state import AnyState
 from ...thermal.specs._scenarios import tap_factors
 from .._ceilings import Ceilings, critical_step, require_bounded
@@ -116,7 +116,7 @@ def reserve(
         warn_of_swing(limit, "added_pu")
     warn_of_lighter_loads(headroom, np.array([added]))
     peak = float(np.abs(values).max())
-    warn_of_unseen_loading(spec, [peak, np.abs(values + added).max(), peak and peak * multiplier])
+    report(unseen_loading(spec, [peak, np.abs(values + added).max(), peak and peak * multiplier]))
     grown = present if np.isnan(added) else headroom.respond(values + added)
     columns = {}
     for prefix, response, own in (("", grown, values + added), ("present_", present, values)):
@@ -217,9 +217,8 @@ def too_hot_unloaded(
 
 
 def warn_of_swing(limit: str, result: str) -> None:
-    warnings.warn(
+    text = (
         f"the load swings so widely that no constant change keeps the limit {limit} in both "
-        f"directions of flow; {result} is NaN, and the multiplier says how far it has to shrink",
-        StudyWarning,
-        stacklevel=3,
+        f"directions of flow; {result} is NaN, and the multiplier says how far it has to shrink"
     )
+    report(Note("load_swing", text))

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._notes import report
 from ..._series import MAX_LOADING_PU, ambient_values, finite_values, refuse_where, step_hours
 from ..._types import Floats, Ints
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import warn_of_unseen_loading
+from ...thermal._seen_loading import unseen_loading
 from ...thermal.specs._scenarios import tap_factors
 from .._ceilings import Ceilings, require_bounded
 from .._headroom import Headroom
@@ -148,7 +149,7 @@ def substation_reserve(
         own = unit == position
         grown = np.abs(np.array([[load.min()], [load.max()]]) + added[own]).max(axis=0)
         carried = np.fmax(grown, peak and peak * np.maximum(multiplier[own], 1)) * pu_per_mva[own]
-        warn_of_unseen_loading(units[position][0], carried, f"unit {name}")
+        report(unseen_loading(units[position][0], carried, f"unit {name}"))
     outs = [None if len(names) == 1 else names[position] for position in out]
     cases = {
         "out": pd.Series(outs, dtype=object),

@@ -1,6 +1,5 @@
 """Fitting the top-oil model to measurements."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError, StudyWarning, check_choice, check_number
+from ..._errors import InputError, check_choice, check_number
+from ..._notes import Note, report
 from ..._types import Bools, Floats
 from .._readings import Readings, gather_readings, with_stages
 from ..models._spec import ThermalSpec
@@ -57,7 +57,7 @@ class TopOilFit:
         holdout_rmse_k, holdout_max_error_k: Errors on those held out; NaN if none were.
         top_oil: ``measured_c``, ``fitted_c`` and ``held_out`` for every row, and any ``stage``.
         gaps: How many times a gap made the simulation start again.
-        notes: The doubts that were raised as warnings.
+        notes: The warnings that were raised.
         coefficients: K1, K2 and K3 of a linear method.
         history: The recursive method's coefficients and parameters after each reading.
     """
@@ -70,7 +70,7 @@ class TopOilFit:
     holdout_max_error_k: float
     top_oil: pd.DataFrame = field(repr=False)
     gaps: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     coefficients: pd.Series | None = field(repr=False)
     history: pd.DataFrame | None = field(repr=False)
 
@@ -186,8 +186,8 @@ def fit_top_oil(
         *doubts.errors(rmse_k, holdout_rmse_k),
         *notes,
     ]
-    for note in notes:
-        warnings.warn(note, StudyWarning, stacklevel=2)
+    coded = tuple(Note("fit_quality", text) for text in notes)
+    report(*coded)
     return TopOilFit(
         spec=spec,
         method=method,
@@ -197,7 +197,7 @@ def fit_top_oil(
         holdout_max_error_k=float(error[split:].abs().max()),
         top_oil=pd.DataFrame(table, index),
         gaps=int(stretches(readings)[1].sum()) - 1,
-        notes=tuple(notes),
+        notes=coded,
         coefficients=coefficients,
         history=history,
     )

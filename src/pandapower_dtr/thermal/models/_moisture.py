@@ -1,9 +1,9 @@
 """The hot spot at which wet paper gives off bubbles (IEEE C57.91-2011 Annex A, after Oommen)."""
 
 import math
-import warnings
 
-from ..._errors import InputError, StudyWarning, check_number
+from ..._errors import InputError, check_number
+from ..._plausible import check_plausible
 
 SEA_LEVEL_KPA = 101.325
 _RULES: dict[str, dict[str, float]] = {
@@ -13,7 +13,6 @@ _RULES: dict[str, dict[str, float]] = {
     "air_pressure_kpa": {"at_least": 40, "at_most": 250},
 }
 MOISTURE_FIELDS = tuple(_RULES)
-_TESTED_PERCENT = (0.5, 8.0)
 _OIL_KPA_PER_M = 0.87 * 9.81
 _TORR_PER_KPA = 760 / SEA_LEVEL_KPA
 
@@ -37,14 +36,7 @@ def bubble_temperature(
     142.8
     """
     found_c = _bubbles_c(moisture_percent, gas_percent, oil_head_m, air_pressure_kpa)
-    low, high = _TESTED_PERCENT
-    if not low <= moisture_percent <= high:
-        warnings.warn(
-            f"moisture_percent is {moisture_percent:g}, and the formula for bubbles was tested "
-            f"from {low:g} to {high:g} % only",
-            StudyWarning,
-            stacklevel=2,
-        )
+    check_plausible({"moisture_percent": float(moisture_percent)})
     return found_c
 
 

@@ -1,13 +1,13 @@
 """A spec from the cooling class and ratings on a nameplate."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
 
-from ..._errors import InputError, StudyWarning, check_number
+from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..models._spec import ThermalSpec
 from ..models._stages import CoolingStage, StagedCoolingSpec
 from ._scenarios import rebased
@@ -100,11 +100,8 @@ def spec_from_nameplate(
         stages.append(CoolingStage(spec, rating_pu=share * top_pu, on_c=on, off_c=off))
     found = StagedCoolingSpec(stages, sensor=sensor) if len(stages) > 1 else rebased(spec, top_pu)
     if assumed:
-        warnings.warn(
-            f"cooling {cooling!r}: it is assumed that {'; that '.join(assumed)}",
-            StudyWarning,
-            stacklevel=2,
-        )
+        text = f"cooling {cooling!r}: it is assumed that {'; that '.join(assumed)}"
+        report(Note("cooling_assumed", text))
     return cast(ThermalSpec | StagedCoolingSpec, found)
 
 

@@ -5,14 +5,13 @@ which meets every deadline that any order meets. So running sums replace the pap
 each pair of steps, and the model's size does not grow with the delay.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import linopy
 import numpy as np
 import pandas as pd
 
-from ...._errors import StudyWarning
+from ...._notes import Note, report
 from ...._types import Floats, Ints
 from ...program._program import Program
 from ...program._terms import add_constraint, add_variable, earlier
@@ -39,12 +38,11 @@ def warn_of_short_delays(step_h: Floats, delay_h: Floats) -> None:
     """Say so if a class cannot move at all."""
     too_short = delay_h[delay_h + _CLOCK_ROUNDING_H < step_h.min()]
     if len(too_short):
-        warnings.warn(
+        text = (
             f"demand with a longest delay of {too_short.max():g} h stays where it is, because "
-            f"the shortest step lasts {step_h.min():g} h",
-            StudyWarning,
-            stacklevel=4,
+            f"the shortest step lasts {step_h.min():g} h"
         )
+        report(Note("short_delay", text))
 
 
 def define_deferral_constraints(

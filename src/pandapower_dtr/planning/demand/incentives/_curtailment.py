@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ...._errors import InfeasibleError, InputError, SolverError, check_number
+from ...._notes import Note, report, worst_of_each
 from ...._types import Floats
 from ....optimise.constraints.response._curtailment_rows import fatigue_weights
 from ....thermal._limits import Limits
 from ....thermal._models import AnySpec
 from ....thermal.models._state import AnyState
 from ..._inputs import numbers
-from .._station import Station, warn_of
+from .._station import Station
 from ._curtailment_program import CurtailmentProblem
 from ._curtailment_search import Attempt, CurtailmentSearch
 from ._degradation import Degradation
@@ -65,7 +66,7 @@ class Curtailment:
         gap: (cost − lower_bound) / cost.
         curtailed: Power in p.u., with a column for each load.
         thermal: ``simulate`` of ``loading``, with each step's ``over`` and ``failure_rate``.
-        notes: What was assumed; each is also a StudyWarning.
+        notes: The warnings that were raised.
     """
 
     cost: float
@@ -81,7 +82,7 @@ class Curtailment:
     loading: pd.Series = field(repr=False)
     curtailed: pd.DataFrame = field(repr=False)
     thermal: pd.DataFrame = field(repr=False)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the loading with and without curtailment, around the day that gives up the most."""
@@ -150,7 +151,7 @@ def curtail_load(
     if max_fatigue_percent is not None:
         cap = check_number("max_fatigue_percent", max_fatigue_percent, at_least=0, at_most=100)
     found = study.required(cap, study.solve(cap, 1))
-    warn_of(found.notes)
+    report(*found.notes)
     return found
 
 
@@ -197,7 +198,8 @@ def fatigue_front(
         still_to_search = sum(0 < other <= cap for other in rising)
         bound = bounds[cap] = study.solve(cap, max(still_to_search, 1), bound)
     schedules = {cap: found for cap in rising if (found := study.result(cap, bounds[cap]))}
-    warn_of([*station.notes, *(note for each in schedules.values() for note in each.notes)])
+    notes = (note for each in schedules.values() for note in each.notes)
+    report(*worst_of_each([*station.notes, *notes]))
     unmet = {cap: {"lower_bound": np.nan if station.inexact else bounds[cap]} for cap in rising}
     rows = [vars(schedules[cap]) if cap in schedules else unmet[cap] for cap in rising]
     index = pd.Index(rising, name="max_fatigue_percent")
