@@ -19,7 +19,8 @@ TITLES = {
     "plots": "Plots",
     "report": "Report",
     "cli": "Study scripts",
-    "_errors": "Errors",
+    "_errors": "Errors and notes",
+    "_notes": "Errors and notes",
 }
 
 
@@ -29,7 +30,7 @@ def entries():
         for name in module.__all__:
             if inspect.ismodule(value := getattr(module, name)):
                 continue
-            home = value.__module__.partition(".")[2]
+            home = getattr(value, "_defined_in", value.__module__).partition(".")[2]
             title = next((text for part, text in TITLES.items() if home.startswith(part)), "More")
             if inspect.isclass(value):
                 yield title, f".. autoclass:: {module.__name__}.{name}\n   :members:\n"
@@ -44,7 +45,7 @@ def write_pages(app):
     pages = defaultdict(list)
     for title, directive in entries():
         pages[title].append(directive)
-    for position, title in enumerate([*TITLES.values(), "More"]):
+    for position, title in enumerate(dict.fromkeys([*TITLES.values(), "More"])):
         if title in pages:
             text = "\n".join([f"{title}\n{'=' * len(title)}\n", *pages[title]])
             path = folder / f"{position:02}-{title.lower().replace(' ', '-')}.rst"

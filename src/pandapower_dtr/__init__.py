@@ -6,4 +6,8 @@ pandapower and linopy takes seconds.
 
 import lazy_loader
 
+from ._public import keep_earlier_paths as _keep_earlier_paths
+
+_keep_earlier_paths()
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,10 +5,10 @@ from ._errors import SolverError as SolverError
 from ._errors import StudyWarning as StudyWarning
 from ._notes import Note as Note
 from ._notes import collect_notes as collect_notes
-from .batch._fleet import FleetScreening as FleetScreening
 from .batch._fleet import screen_fleet as screen_fleet
 from .batch._fleet_forecast import fleet_arguments as fleet_arguments
 from .batch._fleet_forecast import fleet_forecast as fleet_forecast
+from .batch._ranking import FleetScreening as FleetScreening
 from .batch._sweep import limit_probability as limit_probability
 from .batch._sweep import sweep as sweep
 from .batch._weather import forecast_errors as forecast_errors
@@ -22,7 +22,7 @@ from .grid._demand_columns import add_flexibility as add_flexibility
 from .grid._demand_columns import remove_demand_response as remove_demand_response
 from .grid._logged import NetTemperatures as NetTemperatures
 from .grid._logged import simulate_net as simulate_net
-from .grid._thermal_columns import ThermalModel as ThermalModel
+from .grid._thermal_cells import ThermalModel as ThermalModel
 from .grid._thermal_columns import add_thermal_model as add_thermal_model
 from .grid._thermal_columns import get_thermal_model as get_thermal_model
 from .grid._thermal_columns import set_thermal_state as set_thermal_state
@@ -42,6 +42,7 @@ from .optimise._compare import compare as compare
 from .optimise._compare import comparison_table as comparison_table
 from .optimise._dispatch import dispatch as dispatch
 from .optimise._result import DispatchResult as DispatchResult
+from .optimise._verify import verify as verify
 from .optimise.constraints._family import Window as Window
 from .optimise.study._security import Security as Security
 from .optimise.trips._screen_trips import screen_trips as screen_trips

@@ -4,7 +4,10 @@ import math
 from numbers import Real
 from typing import Any
 
+from ._public import public
 
+
+@public
 class InputError(ValueError):
     """Input that cannot be used. The message names the element, column and time where known."""
 
@@ -17,6 +20,7 @@ class InputError(ValueError):
         self.time = time
 
 
+@public
 class InfeasibleError(InputError):
     """No schedule keeps the limits. ``partial`` holds what was finished before, or None."""
 
@@ -27,12 +31,14 @@ class InfeasibleError(InputError):
         self.partial: object = None
 
 
+@public
 class SolverError(RuntimeError):
     """The solver failed or did not converge. ``partial`` holds what was finished, or None."""
 
     partial: object = None
 
 
+@public
 class StudyWarning(UserWarning):
     """Input was left out or looks wrong, or a result needs care. ``note`` is the Note."""
 

@@ -12,7 +12,7 @@ from ._errors import InputError
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces ``path`` if the block succeeds."""
-    target = Path(path)
+    target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
     scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

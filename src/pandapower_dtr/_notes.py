@@ -10,10 +10,12 @@ from typing import Any, Self
 
 from ._errors import StudyWarning, check_choice
 from ._note_codes import ASSUMPTION, SEVERITY_OF, WARNING
+from ._public import public
 
 _MOST_LISTED = 20
 
 
+@public
 class Note(str):
     """A sentence about a result, with data by which programs can sort and filter it.
 

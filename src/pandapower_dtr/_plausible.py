@@ -8,7 +8,10 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ._notes import Note, report
+from ._types import Floats
 
 
 class Range(NamedTuple):
@@ -32,6 +35,7 @@ RANGES = {
     "normal_life_h": Range(20_000, 1_000_000, "give it in hours"),
     "ambient_surcharge_k": Range(0, 40, f"{_IN_KELVIN}, as an addition to the ambient"),
     "moisture_percent": Range(0.5, 8, "the formula for bubbles was tested in that range only"),
+    "on_c": Range(0, 130, _IN_CELSIUS),
     "age_h": Range(0, 120 * 8760, "give it in hours"),
     "rated_kv": Range(0.1, 1200, "give it in kV"),
     "limit loading": Range(0, 3, "give it in p.u. of rated current"),
@@ -40,27 +44,47 @@ RANGES = {
 }
 # Less than any transformer in service carries, and what MW under a heading of kW gives.
 IDLE_PU = 0.005
+_LONGEST_MEAN_H, _LONGEST_STEP_H, _FEWEST_DAYS = 2.0, 12.0, 4
 # A tap changer's range moves the rated current by less than this.
 _CURRENT_TOLERANCE = 0.2
 
 
 def check_plausible(values: Mapping[str, object], room: Mapping[str, float] | None = None) -> None:
-    """Warn of each value that has a range and is outside it. ``room`` multiplies upper ends."""
+    """Warn of each value that has a range and is outside it. ``room`` multiplies the upper end."""
     for name, value in values.items():
         if name in RANGES and isinstance(value, int | float):
             least, most, advice = RANGES[name]
-            most *= (room or {}).get(name, 1)
-            if not least <= value <= most:
+            if not least <= value <= most * (room or {}).get(name, 1):
                 span = f"{least:g} to {most:g}" if least else f"up to {most:g}"
                 text = f"{name} is {value:g}, outside the plausible range ({span}); {advice}"
                 report(Note("implausible_value", text, [name]))
 
 
-def check_not_idle(name: str, highest_pu: float) -> None:
-    """Warn of a load that is not zero, and yet far too small for its transformer."""
-    if 0 < abs(highest_pu) < IDLE_PU:
-        text = f"{name} stays under {IDLE_PU:.1%} of the rating; check its unit and the rating"
-        report(Note("implausible_load", text))
+def idle_load(highest_pu: float, name: str = "the load") -> Note | None:
+    """The note on a load that is not zero, and yet far too small for its transformer."""
+    if not 0 < abs(highest_pu) < IDLE_PU:
+        return None
+    text = f"{name} stays under {IDLE_PU:.1%}; check its unit and the rating"
+    return Note("implausible_load", text)
+
+
+def coarse_load(load: Floats, step_h: Floats, *, is_energy: bool = False) -> Note | None:
+    """The note on a load curve whose steps hide the peaks that heat a transformer.
+
+    Energies are means. Other readings count as such if they come at equal steps, and vary.
+    """
+    if is_energy:
+        coarse = bool(np.median(step_h) > _LONGEST_MEAN_H)
+    else:
+        regular = len(step_h) >= _FEWEST_DAYS and np.ptp(step_h) < 0.2 * step_h.max()
+        coarse = bool(regular and step_h[0] >= _LONGEST_STEP_H and np.ptp(load, axis=-1).any())
+    if not coarse:
+        return None
+    text = (
+        f"the load has one value for {np.median(step_h):.3g} h. If that is a mean or an energy, "
+        "the peaks are lost and the temperatures are too low; use hourly data or finer"
+    )
+    return Note("coarse_load", text)
 
 
 def rated_current_a(kva: float | None, kv: float | None, amperes: float | None) -> float | None:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InputError, check_number
+from ._notes import report
+from ._plausible import coarse_load, idle_load
 from ._types import Bools, Floats
 
 # No loading guide goes beyond 3 p.u., so more than this is a wrong unit.
@@ -54,6 +56,20 @@ def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestam
             f"{name} {moment!r} is no time on the rows' clock: {error}", column=name
         ) from error
     return stamp
+
+
+def rows_in_period(
+    index: pd.DatetimeIndex, start: object, days: float | None, prefix: str = ""
+) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
+    """The rows from ``start`` for so many days, and when the last ends if others follow it."""
+    first = index[0] if start is None else moment_on(index, start, f"{prefix}start")
+    if not index[0] <= first <= index[-1]:
+        held = f"the rows run from {index[0]} to {index[-1]}"
+        raise InputError(f"{prefix}start {start} is outside the data: {held}")
+    rows = index[index >= first]
+    length = np.inf if days is None else check_number(f"{prefix}days", days, above=0)
+    count = int(((rows - rows[0]) / pd.Timedelta(days=1) < length).sum())
+    return rows[:count], rows[count] if count < len(rows) else None
 
 
 def step_hours(index: pd.DatetimeIndex, end: object = None) -> Floats:
@@ -140,6 +156,10 @@ def loading_values(loading: pd.Series | pd.DataFrame, name: str = "loading") -> 
         f"over {MAX_LOADING_PU:g} p.u. it looks like percent, power or a marker for missing data; "
         "give it in p.u. of rated current",
     )
+    if values.size:
+        report(
+            idle_load(np.abs(values).max(), name), coarse_load(values, step_hours(loading.index))
+        )
     return values
 
 

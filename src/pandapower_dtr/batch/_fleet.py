@@ -15,14 +15,26 @@ import pandas as pd
 from .._errors import InputError, check_number
 from .._notes import Note, collect_notes, merged, report
 from .._series import HOUR
+from ..io.nets._known_columns import OF_DISPATCH
 from ..io.nets._row_spec import default_spec
-from ..io.nets._transformer_table import Transformer, TransformerTable
-from ..io.series._doubts import ambient_doubt, meter_doubts
-from ..io.series._quantities import Nameplate, check_unit, in_celsius, warn_of_power_factor
+from ..io.nets._transformer_table import (
+    DefaultLimits,
+    Transformer,
+    TransformerTable,
+    default_limits,
+)
+from ..io.series._doubts import ambient_doubt
+from ..io.series._quantities import (
+    Nameplate,
+    check_unit,
+    in_celsius,
+    load_notes,
+    warn_of_power_factor,
+)
 from ..io.tables._names import LOAD_UNITS, TEMPERATURE_UNITS, label_key
 from ..io.tables._options import TRANSFORMERS_FILE, WEATHER_FILE, FilePath, Options
 from ..planning._ceilings import require_bounded
-from ..thermal._limits import Limits, effective_limits, require_limits
+from ..thermal._limits import Limits, effective_limits
 from ..thermal._models import AnySpec
 from ..thermal.models._ageing import loss_of_life_percent
 from ..thermal.models._stages import StagedCoolingSpec
@@ -38,9 +50,6 @@ from ._tasks import Rows, Runner
 from ._weather import Stations
 from ._wide_loads import WideLoads
 
-# Less than any transformer in service carries, and what kW taken for W or MW for kW gives.
-_IDLE_PU = 0.005
-
 
 def screen_fleet(
     transformers: FilePath | pd.DataFrame,
@@ -49,6 +58,7 @@ def screen_fleet(
     *,
     preset: str | AnySpec | None = None,
     limits: Limits | None = None,
+    loading_type: str | None = None,
     moisture_percent: float | None = None,
     fans_failed: bool = False,
     reserve: bool = True,
@@ -76,6 +86,7 @@ def screen_fleet(
             transformer. None takes the load data's own column.
         preset, limits, moisture_percent: For what the table leaves open: any spec, a preset's name
             or a nameplate; by default IEC's normal cyclic limits, and dry paper.
+        loading_type: IEC's limits of this type for each size, which ``limits`` then changes.
         fans_failed: Run every transformer that has cooling stages in its first.
         reserve: Also find the constant load that each can take, for several times the work.
         unit, power_factor: Of the load, where neither the table nor the data says. A wide
@@ -93,7 +104,7 @@ def screen_fleet(
         raise InputError(f"chunk_size must be a whole number from 1, not {chunk_size!r}")
     runner = Runner(
         screen_chunk,
-        lambda chunk: chunk,
+        lambda chunk: [chunk],
         executor,
         workers,
         checkpoint,
@@ -109,12 +120,16 @@ def screen_fleet(
     if moisture_percent is not None:
         check_number("moisture_percent", moisture_percent, above=0)
     with collect_notes() as of_table, TRANSFORMERS_FILE.naming_its_options():
-        table = TransformerTable(transformers, Options.of(TRANSFORMERS_FILE.options(options)))
+        table = TransformerTable(
+            transformers,
+            Options.of(TRANSFORMERS_FILE.options(options)),
+            (*OF_DISPATCH, "start_loading_pu"),
+        )
     fleet = _Fleet(table, ambient_unit, reserve, fans_failed)
     known = {"power_factor": power_factor, "moisture_percent": moisture_percent}
     fleet.check_rows(
         default_spec(preset),
-        None if limits is None else require_limits(limits),
+        default_limits(limits, loading_type),
         {name: value for name, value in known.items() if value is not None},
     )
     stations = None
@@ -131,9 +146,9 @@ def screen_fleet(
         wants_ambient=ambient is None,
         wants_reactive=power_factor is None,
     )
-    with ExitStack() as stack:
+    with ExitStack() as stack, collect_notes() as of_files:
         spool = Spool(stack.enter_context(tempfile.TemporaryDirectory(prefix="pandapower-dtr-")))
-        first, blocks, parquet = first_block_and_rest(loads, settings, stack)
+        first, blocks, parquet = first_block_and_rest(loads, settings, stack, request.names)
         if (names := find_id_column(first, request)) is None:
             data: Loads = WideLoads(first, blocks, parquet, request, spool)
         else:
@@ -143,7 +158,7 @@ def screen_fleet(
         results, reused = runner.run(chunks, -(-len(fleet.names) // chunk_size), "chunk")
     found = fleet.result(results, reused, data.unlisted, stations.read if stations else [])
     report(*found.notes)
-    return replace(found, notes=(*found.notes, *of_table))
+    return replace(found, notes=(*found.notes, *of_table, *of_files))
 
 
 class _Fleet:
@@ -165,7 +180,7 @@ class _Fleet:
         self._at_unit_power_factor = 0
 
     def check_rows(
-        self, spec: AnySpec | str | None, limits: Limits | None, known: dict[str, Any]
+        self, spec: AnySpec | str | None, limits: DefaultLimits, known: dict[str, Any]
     ) -> None:
         table, counts = self._table, Counter(map(label_key, self.names))
         for position, name in enumerate(self.names):
@@ -175,9 +190,10 @@ class _Fleet:
                     raise table.table.error(cause, table.rows[position])
                 with collect_notes(silence=True) as doubts, TRANSFORMERS_FILE.naming_its_options():
                     own = table.transformer(position, spec, limits, known)
-                self._row_doubts[position] = [*doubts, *spec_doubts(own.spec, self._fans_failed)]
-                if self._fans_failed and isinstance(own.spec, StagedCoolingSpec):
-                    own = replace(own, spec=_scenarios.fans_failed(own.spec))
+                    report(*spec_doubts(own.spec, self._fans_failed))
+                    if self._fans_failed and isinstance(own.spec, StagedCoolingSpec):
+                        own = replace(own, spec=_scenarios.fans_failed(own.spec))
+                self._row_doubts[position] = doubts
                 if self._reserve:
                     require_bounded(own.spec, own.limits, "the reserve")
                 self._checked[position] = own
@@ -227,10 +243,8 @@ class _Fleet:
             assert column is not None
             air = line.place(column.values, column.position)
             air = in_celsius(line, column.position, air, self._ambient_unit or column.unit)
-        doubts = [Note("meter_fault", text) for text in meter_doubts(values, line.index).values()]
-        if not doubts and np.abs(loading).max() < _IDLE_PU:
-            doubts.append(Note("implausible_load", f"the load stays under {_IDLE_PU:.1%}"))
-        elif re.fullmatch("9{4,}0*", f"{own.plate.rated_kva or 0:.0f}"):
+        doubts = load_notes(values, loading, unit, line)
+        if re.fullmatch("9{4,}0*", f"{own.plate.rated_kva or 0:.0f}"):
             doubts.append(Note("no_rating", "rated_kva is all nines, which stands for no rating"))
         # Many share their air, and the check is slow.
         if (weather := hash(air.tobytes())) not in self._air_doubts:

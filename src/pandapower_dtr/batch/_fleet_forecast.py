@@ -6,15 +6,27 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError
-from .._notes import Note, merged, report
+from .._notes import Note, collect_notes, merged, report
+from .._series import rows_in_period
+from ..io.nets._known_columns import OF_DISPATCH
 from ..io.nets._row_spec import default_spec
-from ..io.nets._transformer_table import Transformer, TransformerTable
+from ..io.nets._transformer_table import (
+    DefaultLimits,
+    Transformer,
+    TransformerTable,
+    default_limits,
+)
 from ..io.series._doubts import ambient_doubt
 from ..io.series._quantities import check_unit
 from ..io.tables._names import TEMPERATURE_UNITS, label_key
 from ..io.tables._options import TRANSFORMERS_FILE, WEATHER_FILE, FilePath, Options
 from ..planning.ratings._forecast import rating_forecast
-from ..planning.ratings._forecast_inputs import Durations, ensemble_quantile, of_unit
+from ..planning.ratings._forecast_inputs import (
+    Durations,
+    check_forecast_size,
+    ensemble_quantile,
+    of_unit,
+)
 from ..thermal._limits import Limits
 from ..thermal._simulate import steady_state
 from ..thermal.models._spec import ThermalSpec
@@ -29,12 +41,15 @@ def fleet_forecast(
     *,
     preset: str | ThermalSpec | None = None,
     limits: Limits | None = None,
+    loading_type: str | None = None,
     emergency: Durations = None,
     state: Mapping[Any, AnyState | None] | None = None,
     margin_k: float | pd.Series = 0.0,
     quantile: float | None = None,
     after_lighter_load: bool = False,
     end: object = None,
+    start: object = None,
+    days: float | None = None,
     ambient_column: str | None = None,
     ambient_unit: str | None = None,
     **options: Any,
@@ -44,13 +59,16 @@ def fleet_forecast(
     A bad row stops the call, so that no transformer is missing from the ratings unnoticed.
 
     Args:
-        transformers, preset, limits, ambient_column, ambient_unit: As for ``screen_fleet``.
+        transformers, preset, limits, loading_type: As for ``screen_fleet``.
+        ambient_column, ambient_unit: The same.
+        start, days: Rate only this part of the weather.
         ambient: °C: a Series, or a DataFrame or file with a column per station or transformer.
         state: By name, for those that have one. The others start steady at their
             ``start_loading_pu``, or else at their first normal rating.
         **options: For the files, as for ``screen_fleet``.
     """
-    fleet = _rows(transformers, preset, limits, options)
+    with collect_notes() as of_table:
+        fleet = _rows(transformers, preset, default_limits(limits, loading_type), options)
     if quantile is not None:
         ambient = ensemble_quantile(ambient, quantile)
     station = {name: own.values.get("weather") for name, own in fleet.items()}
@@ -61,11 +79,13 @@ def fleet_forecast(
         {f"ambient_{name}": value for name, value in options.items()} | options,
         [*fleet, *filter(None, station.values())],
     )
-    index = stations.index
-    air = {}
+    index, after = rows_in_period(stations.index, start, days)
+    end = end or after
+    check_forecast_size(len(index), len(fleet))
+    air, rows = {}, stations.index.get_indexer(index)
     for name in fleet:
         try:
-            air[name] = stations.on(index, name, station[name])
+            air[name] = stations.on(stations.index, name, station[name])[rows]
         except InputError as error:
             raise of_unit(name, error) from None
     distinct = {values.tobytes(): values for values in air.values()}
@@ -89,7 +109,7 @@ def fleet_forecast(
     )
     uncovered = _uncovered(fleet, forecast["normal_pu"], forecast["ambient_c"])
     report(*uncovered)
-    forecast.attrs["notes"] += notes + uncovered
+    forecast.attrs["notes"] += notes + uncovered + of_table
     forecast.attrs["read"] = stations.read
     return forecast
 
@@ -99,11 +119,12 @@ def fleet_arguments(
     *,
     preset: str | ThermalSpec | None = None,
     limits: Limits | None = None,
+    loading_type: str | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """A table's specs, limits and nameplates by name, as keywords for ``ambient_ratings``,
     ``seasonal_ratings`` or ``rating_forecast``."""
-    return _arguments(_rows(transformers, preset, limits, options))
+    return _arguments(_rows(transformers, preset, default_limits(limits, loading_type), options))
 
 
 def _arguments(fleet: dict[str, Transformer]) -> dict[str, Any]:
@@ -131,20 +152,25 @@ def _uncovered(
 def _rows(
     source: FilePath | pd.DataFrame,
     preset: str | ThermalSpec | None,
-    limits: Limits | None,
+    limits: DefaultLimits,
     options: dict[str, Any],
 ) -> dict[str, Transformer]:
     prefixed = {*TRANSFORMERS_FILE.keywords, *WEATHER_FILE.keywords}
     Options.of({name: options[name] for name in options if name not in prefixed})
     spec, fleet, seen = default_spec(preset), {}, set()
+    notes: dict[str, list[Note]] = {}
     with TRANSFORMERS_FILE.naming_its_options():
-        table = TransformerTable(source, Options.of(TRANSFORMERS_FILE.options(options)))
+        table = TransformerTable(
+            source, Options.of(TRANSFORMERS_FILE.options(options)), OF_DISPATCH
+        )
         for position, name in enumerate(next(iter(table.labels.values()))):
             if not name or label_key(name) in seen:
                 cause = f"another row is also {name!r}" if name else "the name is missing"
                 raise table.table.error(cause, table.rows[position])
             seen.add(label_key(name))
-            fleet[name] = table.transformer(position, spec, limits, {})
+            with collect_notes(silence=True) as notes[name]:
+                fleet[name] = table.transformer(position, spec, limits, {})
+    report(*merged(notes))
     if not fleet:
         raise table.table.error("there are no transformers")
     return fleet

@@ -1,6 +1,6 @@
 """What wide and long load data share: opening them, and what they hand out for a chunk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import chain
@@ -13,7 +13,9 @@ from .._types import Floats
 from ..io.series._column_choice import ambient_candidates, only_column
 from ..io.series._quantities import AMBIENT_ELSEWHERE, Nameplate, in_per_unit, is_active
 from ..io.series._timeline import Timeline
+from ..io.tables._day_rows import by_step
 from ..io.tables._formats import table_blocks
+from ..io.tables._names import label_key
 from ..io.tables._options import FilePath, Options
 from ..io.tables._parquet import ParquetSource
 from ..io.tables._source import STREAMED_FILE, existing_file, file_kind
@@ -95,17 +97,25 @@ def unit_change(before: str, now: str) -> str:
     return f"the unit changes from {before} to {now}; write all of a transformer's values in one"
 
 
+def _is_wide(table: Table, names: Container[str]) -> bool:
+    return any(label_key(name) in names for name in table.header)
+
+
 def first_block_and_rest(
-    source: FilePath | pd.DataFrame, options: Options, stack: ExitStack
+    source: FilePath | pd.DataFrame, options: Options, stack: ExitStack, names: Container[str]
 ) -> tuple[Table, Iterator[Table] | None, ParquetSource | None]:
     """The first rows, all blocks of rows unless those were all, and the file if it is Parquet."""
     if isinstance(source, pd.DataFrame):
-        return frame_table(source, "the load data"), None, None
+        table = frame_table(source, "the load data")
+        return (table if _is_wide(table, names) else by_step(table)), None, None
     file = existing_file(source)
     blocks = table_blocks(file, options, STREAMED_FILE)
     stack.callback(blocks.close)
     if file_kind(file, STREAMED_FILE) != "parquet":
         first = next(blocks)
-        return first, chain([first], blocks), None
+        if _is_wide(first, names):
+            return first, chain([first], blocks), None
+        first = by_step(first)
+        return first, chain([first], map(by_step, blocks)), None
     parquet = stack.enter_context(closing(ParquetSource(file, STREAMED_FILE)))
     return parquet.first_rows(edge_columns(len(parquet.header))), blocks, parquet

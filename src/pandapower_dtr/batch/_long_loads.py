@@ -9,12 +9,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._notes import report
 from .._types import Ints
 from ..io.nets._known_columns import IDENTIFIERS
-from ..io.series._column_choice import load_candidates, load_unit, only_column, reactive_candidates
+from ..io.series._column_choice import (
+    ambient_candidates,
+    find_load,
+    load_unit,
+    only_column,
+    reactive_candidates,
+)
 from ..io.series._dates import not_a_time
 from ..io.series._timeline import Timeline
 from ..io.series._times import Times, clock_readings, time_columns, without_footer
+from ..io.series._unused import beside_the_load, unused_notes
 from ..io.tables._names import REACTIVE_UNITS, key, label, label_key, unit_in
 from ..io.tables._numbers import Numbers, not_a_number, parse_numbers
 from ..io.tables._source import WHOLE_FILE
@@ -55,7 +63,7 @@ class LongLoads:
         others = [c for c in range(len(first.header)) if c not in (names, *self._time)]
         found = {"ambient": request.find_ambient(first, others)}
         if request.load_column is None:
-            loads = load_candidates(first, others, request.unit)
+            loads = find_load(first, others, request.unit, by=names)
             self._load = only_column(first, loads, "load", "load_column")
         else:
             self._load = first.column(request.load_column, "load_column")
@@ -65,6 +73,11 @@ class LongLoads:
             found["reactive"] = reactive[0]
             self._units[reactive[0]] = unit_in(first.header[reactive[0]], REACTIVE_UNITS)
         self._measured = {"load": self._load} | {k: c for k, c in found.items() if c is not None}
+        unread = [c for c in others if c not in self._measured.values() and c in first.cells]
+        harmless = beside_the_load(
+            first, unread, self._load, chosen=request.load_column is not None
+        )
+        report(*unused_notes(first, unread, harmless | {*ambient_candidates(first, unread)}))
         self._cell_units: dict[tuple[int, int], str] = {}
         self._decimal: dict[int, str | None] = {}
         places = [(name, "u4") for name in ("position", "time", "row")]

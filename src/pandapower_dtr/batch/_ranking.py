@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._errors import InputError, check_choice
 from .._notes import Note
+from .._public import public
 
 # Each ranking, its column, and whether the worst is the lowest.
 _RANKINGS = {
@@ -21,6 +22,7 @@ _COLUMNS = [
 ]  # fmt: skip
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetScreening:
     """What ``screen_fleet`` found.

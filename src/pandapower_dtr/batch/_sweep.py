@@ -2,9 +2,10 @@
 
 import inspect
 import itertools
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ from scipy.special import betaincinv
 from .._errors import InputError, check_number
 from .._notes import Note, as_note, merged, report
 from .._series import check_same_times, finite_values
+from ..grid._accounting import READING_NOTES, controller_notes
 from ..grid._ambient import ambient_of
 from ..grid._changed_specs import with_fans_failed
 from ..grid._profiles import ProfileMapping, Profiles
@@ -23,6 +25,7 @@ from ..grid._tables import Net, indices_in, require_net, working_copy
 from ..grid._thermal_columns import thermal_models
 from ..io.tables._options import FilePath
 from ..optimise._dispatch import dispatch
+from ..optimise.horizon._earlier_nets import earlier_readings
 from ..optimise.study._rated_transformers import strategy_name
 from ._scenario import Scenario, forecast_of, run_scenario
 from ._tasks import Runner
@@ -121,7 +124,7 @@ def sweep(
         )
         for own, failed, size, strategy, growth, weather, error in combinations
     )  # fmt: skip
-    runner = Runner(run_scenario, _identity, executor, workers, checkpoint, progress)
+    runner = Runner(run_scenario, _identities, executor, workers, checkpoint, progress)
     results, _ = runner.run(scenarios, count, "scenario")
     labels = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
     unused = {
@@ -134,6 +137,13 @@ def sweep(
     rows = [row for (row,) in results]
     said = [_notes_of(row, options) for row in rows]
     notes = merged({f"row {number}": own for number, own in enumerate(said)})
+    # The scenarios' nets have no controllers.
+    per_net = len(rows) // len(nets)
+    for position, (label, own) in enumerate(nets.items()):
+        for note in controller_notes(own):
+            notes += merged({f"net {label}" if several_nets else None: [note]})
+            for row in rows[position * per_net : (position + 1) * per_net]:
+                row["notes"] = f"{note} {row.get('notes', '')}".strip()
     if failed := [row["error"] for row in rows if row["error"]]:
         counted = f"{len(failed)} of {count} scenarios have no schedule"
         text = f"{counted}; see the column error. The first: {failed[0]}"
@@ -205,10 +215,18 @@ def _check_weather(axes: dict[str, dict[Any, Any]], profiles: ProfileMapping) ->
                 raise InputError(f"{where}{fault}", column=fault.column, time=fault.time) from None
 
 
-def _identity(scenario: Scenario) -> object:
+def _identities(scenario: Scenario) -> Iterator[object]:
+    """Its own, and then those that earlier releases gave it, where their results still hold."""
+    yield _identity(scenario, scenario.net)
+    if not (scenario.options.get("ac") or scenario.options.get("security")):
+        for net in islice(earlier_readings(scenario.net), 1):
+            yield _identity(scenario, {k: v for k, v in net.items() if k != READING_NOTES})
+
+
+def _identity(scenario: Scenario, whole: Net) -> object:
     net = {
         name: part
-        for name, part in scenario.net.items()
+        for name, part in whole.items()
         if not (name.startswith(("res_", "_")) or (isinstance(part, pd.DataFrame) and part.empty))
     }
     hook = scenario.options.get("extra_constraints")

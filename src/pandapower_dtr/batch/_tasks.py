@@ -40,7 +40,7 @@ class Runner(Generic[Task]):
 
     Attributes:
         work: A module-level function, so that any executor can send it.
-        identity: All that a task's result depends on.
+        identities: All that a task's result depends on; then the same in any earlier form.
         short_run_s: By default, a run that looks shorter than this stays in the calling process,
             since starting others takes seconds.
         split: Cuts a task into smaller ones, whose rows together are its own. They are sent one by
@@ -48,7 +48,7 @@ class Runner(Generic[Task]):
     """
 
     work: Callable[[Task], Rows]
-    identity: Callable[[Task], object]
+    identities: Callable[[Task], Iterable[object]]
     executor: Executor | None
     workers: int | None
     checkpoint: FilePath | None
@@ -68,7 +68,7 @@ class Runner(Generic[Task]):
             )
         if self.checkpoint is not None:
             try:
-                Path(self.checkpoint).mkdir(parents=True, exist_ok=True)
+                Path(self.checkpoint).expanduser().mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"cannot write {self.checkpoint}: {error.strerror}") from error
 
@@ -109,8 +109,10 @@ class Runner(Generic[Task]):
         if self.checkpoint is None:
             return None
         # The name is the hash of the inputs, so other inputs cannot pass for finished.
-        inputs = [_FORMAT, version("pandapower-dtr"), self.work.__name__, self.identity(task)]
-        return Path(self.checkpoint, f"{content_hash(inputs)}.json")
+        common = [_FORMAT, version("pandapower-dtr"), self.work.__name__]
+        names = (f"{content_hash([*common, each])}.json" for each in self.identities(task))
+        paths = [Path(self.checkpoint, name).expanduser() for name in names]
+        return next(filter(Path.exists, paths), paths[0])
 
     def _finish(
         self, pending: Iterator[tuple[_Part, Task]], count: int

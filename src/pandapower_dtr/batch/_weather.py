@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number
+from .._notes import report
 from .._series import HOUR, ambient_values, step_hours, time_index
 from .._types import Floats
 from ..io.series._quantities import place_temperature_c, temperature_c
 from ..io.series._read import ambient_on, find_ambient, read_timeline, require_celsius
 from ..io.series._timeline import Timeline, onto
+from ..io.series._unused import beside_the_weather, unused_notes
 from ..io.tables._names import AMBIENT, TEMPERATURE_UNITS, label_key, mentions, split_unit
 from ..io.tables._options import WEATHER_FILE, FilePath
 from ..thermal.models._lag import run_lag
 
 _REMEMBERED_STATIONS = 200
+_MOST_ERRORS = 200_000_000
 
 
 class Stations:
@@ -99,6 +102,13 @@ class Stations:
         of_a_place = not self._places.isdisjoint((label_key(title), _place_in(title)))
         if guessed and of_a_place and not mentions(title, AMBIENT):
             raise _no_column(None)
+        others = [
+            c
+            for c in line.data_columns
+            if c != column and _place_in(line.table.header[c]) not in self._places
+        ]
+        harmless = beside_the_weather(line.table, others, chosen=self._column is not None)
+        report(*unused_notes(line.table, others, harmless))
         return temperature_c(line, column, self._unit)
 
 
@@ -162,6 +172,10 @@ def forecast_errors(
     for name, value, least in (("members", members, 1), ("seed", seed, 0)):
         if check_number(name, value, at_least=least) % 1:
             raise InputError(f"{name} must be a whole number, not {value}", column=name)
+    if members * len(index) > _MOST_ERRORS:
+        raise InputError(
+            f"members times steps is over {_MOST_ERRORS:,}, the limit", column="members"
+        )
     before_h = np.append(np.inf, step_hours(index)[:-1])
     memory = np.exp(-before_h / check_number("correlation_h", correlation_h, above=0))
     noise = np.random.default_rng(int(seed)).standard_normal((int(members), len(index)))

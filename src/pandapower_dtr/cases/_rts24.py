@@ -44,6 +44,7 @@ _LOADS = (
     (10, 6.8), (13, 9.3), (14, 6.8), (15, 11.1), (16, 3.5), (18, 11.7), (19, 6.4), (20, 4.5),
 )  # fmt: skip
 _WIND_BUSES, _WIND_MW, _WIND_COST = (16, 21, 23), 400, 0.01
+_MOST_YEARS = 100
 _DAYTIME_FACTOR, _SHED_COST = 1.25, 500.0
 _BASE_MVA, _SLACK_BUS = 100, 13
 # A drawing grid, bus 1 first
@@ -154,9 +155,9 @@ def rts24_profiles(
     scaled = {"load": RTS24_PEAK_MW * load / load.max() * daytime, "wind": _WIND_MW * wind}
     frame = pd.DataFrame({**scaled, "ambient_c": data.ambient_c}, index)
     span_h = step_hours(index).sum()
-    check_number("first_day", first_day)
+    check_number("first_day", first_day, at_most=365 * _MOST_YEARS)
     if years is not None:
-        check_number("years", years, at_least=1)
+        check_number("years", years, at_least=1, at_most=_MOST_YEARS)
         days = int(365 * years) if days is None else days
         copies = int(np.ceil(24 * (first_day + 365 * years) / span_h - 1e-9))
         frame = pd.concat([frame.set_axis(index + n * span_h * HOUR) for n in range(copies)])

@@ -6,7 +6,7 @@ from ._option import Command, Option
 
 _STRATEGIES = ("str", "dtr", "dtr_plus")
 _DEFAULTS = {
-    "for transformers that have no data of their own": shared.SPEC + shared.OWN_LIMITS,
+    "for transformers that have no data of their own": shared.SPEC + shared.SHARED_LIMITS,
     "their condition": shared.STATE_OF_REPAIR,
 }
 
@@ -79,7 +79,7 @@ COMMANDS = {
         Option("allowed_share", "or that as a share of its own, such as 0.03", "number"),
         Option("tolerance", "how far the answer may be too low, 0.001 by default", "number"),
         *shared.GROWTH,
-        output=shared.ANSWER_OUT,
+        output=(*shared.ANSWER_OUT, shared.VERIFY),
         without=("energy_price", "shed_cost", "life_price", "checkpoint"),
     ),
     "report": Command(
@@ -93,6 +93,7 @@ COMMANDS = {
                 shared.EXPORT,
                 shared.ALL_SHEETS,
                 shared.TITLE,
+                shared.VERIFY,
             )
         },
     ),

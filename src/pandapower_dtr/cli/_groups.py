@@ -105,6 +105,8 @@ LIMITS = (
     *in_any_unit("limit_loading", "the highest current"),
     *OWN_LIMITS[1:],
 )
+# For transformers of many sizes, whose limits are in p.u.
+SHARED_LIMITS = (LIMITS[0], *OWN_LIMITS)
 HISTORY_FILE = SecondFile("history", WEATHER_FILE.own, WEATHER_FILE.inherited)
 HISTORY_LAYOUT = _for_file(HISTORY_FILE)
 PERIOD = (
@@ -166,6 +168,7 @@ EXPORT = Option("export", "write the tables to a .xlsx workbook, or a folder of 
 ALL_SHEETS = Option(
     "all_sheets", "show every sheet of that workbook, not just the main ones", "switch"
 )
+VERIFY = Option("verify", "recheck the schedule with plain pandapower and simulate", "switch")
 TITLE = Option("title", "the report's title")
 RESULT_OUT = (
     Option("out", "save the result, such as result.zip", "output"),
@@ -173,6 +176,7 @@ RESULT_OUT = (
     EXPORT,
     ALL_SHEETS,
     TITLE,
+    VERIFY,
 )
 PAGE = Option("report", "write a one-page HTML report", "output", (".html", ".htm"))
 ANSWER_OUT = (TABLE_OUT, PLOT, PAGE, TITLE)

@@ -9,8 +9,10 @@ from importlib import import_module
 from typing import Any
 
 from .._errors import InfeasibleError, InputError, SolverError, StudyWarning
-from .._notes import Note, collect_notes, reworded
+from .._note_codes import NOT_MODELLED
+from .._notes import Note, collect_notes, report, reworded
 from ._console import Answer, as_json, as_text, in_command_words, tell
+from ._option import Command
 from ._parser import build_parser, parse
 from ._paths import check_outputs
 
@@ -55,11 +57,13 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
         command, given = parse(arguments)
         check_outputs(command, given)
         module, function = command.function.split(".")
-        silenced = given.get("silence", ())
+        silenced, given = given.get("silence", ()), _Tracked(given)
         with _plain_warnings(doubts), collect_notes(silenced) as notes, _printing_to_stderr():
             given |= {"warnings": doubts, "notes": notes}
             import_module(f"{__package__}.inputs._unit_figures").settle_units(command, given)
             answer = getattr(import_module(f"{__package__}.answers.{module}"), function)(given)
+            if "error" not in answer:
+                _account_for_options(command, given, answer, notes)
         if "error" in answer:  # it failed, and yet has a part of its answer
             raise answer.pop("error")
     except (InputError, SolverError) as error:
@@ -72,6 +76,34 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
     details = [reworded(note, in_command_words(note)).to_dict() for note in notes]
     answer |= {"read": given.get("read", []), "warnings": doubts, "note_details": details}
     return answer | ({"error": in_command_words(message)} if code else {}), code
+
+
+class _Tracked(dict[str, Any]):
+    """The options, with the names of those that the command has looked up."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        super().__init__(given)
+        self.unread = set(given)
+
+    def __getitem__(self, name: str) -> Any:
+        self.unread.discard(name)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+    def pop(self, name: str, *default: Any) -> Any:
+        self.unread.discard(name)
+        return super().pop(name, *default)
+
+
+def _account_for_options(command: Command, given: Any, answer: Answer, notes: list[Note]) -> None:
+    """Warn of each option that had no effect, and say in the answer if any input was left out."""
+    for name, option in command.options.items():
+        if name in given.unread:
+            report(Note("unused_option", f"{option.flag} has no effect here", [option.flag]))
+    if "answer" in answer and any(note.severity == NOT_MODELLED for note in notes):
+        answer["answer"].append("This answer leaves out some of the input; see the warnings.")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, SolverError, check_choice
+from .._public import public
 from ..io.series._flags import parse_reading_flags
 from ..io.series._read import ambient_on, read_ambient, read_loading, read_series
 from ..io.tables._options import FLAGS, WEATHER_FILE, flag_of
@@ -64,6 +65,7 @@ _COMMON: dict[str, tuple[str, Callable[[str], object]]] = {
 }
 
 
+@public
 class StudyScript:
     """The command line of a script such as those in ``studies/``.
 

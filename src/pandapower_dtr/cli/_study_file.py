@@ -2,12 +2,12 @@
 
 import codecs
 import difflib
-import tomllib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, check_choice
+from .._toml import parse_toml
 from ._commands import COMMANDS
 from ._option import Command
 
@@ -69,7 +69,7 @@ def _parse(path: Path) -> dict[str, Any]:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return parse_toml(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path.name}, line {line}: save the file as UTF-8") from error

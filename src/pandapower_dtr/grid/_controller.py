@@ -8,6 +8,7 @@ from pandapower.control.basic_controller import Controller
 
 from .._errors import InputError
 from .._notes import report
+from .._public import public
 from .._series import step_hours, time_index
 from .._types import Floats
 from ..thermal.models._state import AnyState
@@ -22,6 +23,7 @@ _Taps: TypeAlias = dict[Element, Floats]
 _LIVE_COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")
 
 
+@public
 class ThermalController(Controller):  # type: ignore[misc]
     """Follows every transformer that has a thermal model through a time series; changes nothing.
 

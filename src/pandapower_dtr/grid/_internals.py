@@ -49,6 +49,15 @@ class SolvedCase:
     def has_numbers(self) -> bool:
         return bool(np.isfinite(self._internal["V"]).all())
 
+    def supply_mva(self) -> Complex:
+        """By node, what its ext_grids, gens and converters feed in."""
+        from pandapower.pypower.idx_gen import GEN_BUS, PG, QG
+
+        gen = self._net._ppc["gen"].real
+        supply = np.zeros(len(self.bus), dtype=complex)
+        np.add.at(supply, gen[:, GEN_BUS].astype(int), gen[:, PG] + 1j * gen[:, QG])
+        return supply
+
     def nodes_of(self, buses: Any) -> Ints:
         return np.asarray(self._net._pd2ppc_lookups["bus"][np.asarray(buses)])
 
@@ -79,6 +88,8 @@ class SolvedCase:
     def last_equations(self) -> AcEquations:
         """With the injections and admittances of Newton's last step."""
         options, internal = self._net._options, self._internal
+        if "V" not in internal:
+            internal = {**internal, **self._without_unknowns()}
         return AcEquations(
             voltage=internal["V"],
             injection=internal["Sbus"],
@@ -89,6 +100,22 @@ class SolvedCase:
             pq_nodes=internal["pq"],
             tolerance=options["tolerance_mva"],
         )
+
+    def _without_unknowns(self) -> dict[str, Any]:
+        """pandapower skips Newton's method, and keeps no arrays, if every live bus is a slack."""
+        from pandapower.pypower.idx_bus import BUS_TYPE, NONE, VA, VM
+        from pandapower.pypower.makeYbus import makeYbus
+
+        bus = self.bus[self.bus[:, BUS_TYPE] != NONE]
+        admittances = makeYbus(self.base_mva, bus, self.branch[self._internal["branch_is"]])
+        voltage, none = bus[:, VM] * np.exp(1j * np.radians(bus[:, VA])), np.empty(0, dtype=int)
+        solved = {"V": voltage, "Sbus": voltage * np.conj(admittances[0] @ voltage)}
+        return {
+            **solved,
+            **dict(zip(("Ybus", "Yf", "Yt"), admittances, strict=True)),
+            "pv": none,
+            "pq": none,
+        }
 
 
 def drop_solver_arrays(net: Any) -> None:

@@ -11,6 +11,7 @@ from pandapower.topology import unsupplied_buses
 
 from .._errors import InputError
 from .._notes import Note, report
+from .._public import public
 from .._series import loading_values, step_hours, time_index
 from .._types import Floats
 from ..thermal._models import model_of
@@ -34,6 +35,7 @@ from ._thermal_columns import (
 )
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class NetTemperatures:
     """``result[table, column]`` is a DataFrame of time by transformer, as in a dispatch's result.

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._hashing import ADDED_LATER
+from .._public import public
 from ..thermal._limits import Limits
 from ..thermal._models import AnySpec
 from ..thermal._simulate import steady_state
@@ -54,6 +55,7 @@ _STATE_COLUMNS = {
 }
 
 
+@public
 @dataclass(frozen=True)
 class ThermalModel:
     """All that is stored with one transformer; see ``add_thermal_model``."""

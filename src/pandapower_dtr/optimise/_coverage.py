@@ -1,9 +1,11 @@
 """In plain words, what the verdict on a schedule covers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+
+from .._notes import Note
 
 
 def describe_trips(
@@ -20,6 +22,9 @@ def describe_trips(
     else:
         minutes = settings["security"]["reaction_min"]
         verdict = f"N-1 secure for {secured} trips, with {minutes:g} minutes to react"
+    if unsecured := len(trips) - secured:
+        are = "are" if unsecured > 1 else "is"
+        verdict += f"; {unsecured} of the {len(trips)} trips {are} not secured" * bool(secured)
     if cutting := (lost.gt(0).any(axis=1) | (trips["cut_off_h"] > trips["secured_h"])).sum():
         load_mw, generation_mw = lost.max()
         verdict += (
@@ -31,17 +36,27 @@ def describe_trips(
     return f"{verdict}. Voltages after a trip are not checked."
 
 
-def describe_ac(settings: Mapping[str, Any], violations: pd.DataFrame) -> str:
+def describe_ac(
+    settings: Mapping[str, Any], violations: pd.DataFrame, notes: Sequence[Note]
+) -> str:
     if not settings.get("ac"):
         return "Not AC checked: voltages and reactive power are left out."
     exceeded = violations["quantity"].isin(["vm_pu", "loading_percent"]).sum()
-    if settings["ac"] == "enforce":
+    if settings["ac"] != "enforce":
+        verdict = "AC checked: voltages and currents keep their limits."
         if exceeded:
-            return (
-                f"AC enforced, but {exceeded} limits are exceeded: a branch without a "
-                "max_loading_percent is only checked, against its nameplate."
-            )
-        return "AC enforced: voltages keep their limits to 0.001 p.u., and currents to 0.1 %."
-    if exceeded:
-        return f"AC checked: {exceeded} limits on voltage or current are exceeded."
-    return "AC checked: voltages and currents keep their limits."
+            verdict = f"AC checked: {exceeded} limits on voltage or current are exceeded."
+    elif exceeded:
+        verdict = (
+            f"AC enforced, but {exceeded} limits are exceeded: a branch without a "
+            "max_loading_percent is only checked, against its nameplate."
+        )
+    else:
+        verdict = "AC enforced: voltages keep their limits to 0.001 p.u., and currents to 0.1 %."
+    if beyond := violations["quantity"].isin(["p_mw", "q_mvar"]).sum():
+        verdict = (
+            f"{verdict[:-1]}, but only with {beyond} limits on the MW or Mvar of units exceeded."
+        )
+    if any(note.code == "controllers" for note in notes):
+        verdict = f"{verdict[:-1]}, with the net's controllers not run."
+    return verdict

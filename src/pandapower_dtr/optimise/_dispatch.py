@@ -25,6 +25,7 @@ from ._verdict import find_violations, transformer_table
 from .constraints._family import Outcome, Window
 from .constraints.heat._ratings import LifePolicy
 from .horizon._checkpoint import HOOK_DATA, Checkpoint
+from .horizon._earlier_nets import earlier_readings
 from .horizon._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, given_life_price
 from .horizon._rolling import roll
 from .horizon._start import Start, find_start
@@ -33,6 +34,7 @@ from .study._rated_transformers import Strategy, strategy_name
 from .study._security import Security
 from .study._settings import Settings
 from .study._study import Study
+from .study._unused import input_notes
 
 _PACKAGES = ("pandapower-dtr", "pandapower", "linopy", "highspy", "numpy", "pandas", "scipy")
 
@@ -103,6 +105,7 @@ def dispatch(
     outages = [outages] if isinstance(outages, Outage) else list(outages)
     with collect_notes() as notes:
         study = Study(net, profiles, ambient, strategy, outages, end, settings)
+        report(*input_notes(study, net, ambient))
         return _solved(study, notes, strategy, life_price, outages, checkpoint, progress)
 
 
@@ -137,7 +140,11 @@ def _solved(
     }
     record = {k: v.item() if isinstance(v, np.generic) else v for k, v in record.items()}
     hashes = _input_hashes(study, [settings, automatic, price[:, 0]])
-    saved = None if checkpoint is None else Checkpoint(checkpoint, hashes)
+    saved = (
+        None
+        if checkpoint is None
+        else Checkpoint(checkpoint, hashes, map(_net_hash, earlier_readings(study.net)))
+    )
     label = progress if isinstance(progress, str) else record["strategy"] if progress else None
     start = find_start(study, LifePolicy(price), trips)
     study.transformers = study.transformers.started_at(start.by_winding)
@@ -170,15 +177,18 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in _PACKAGES}
 
 
-def _input_hashes(study: Study, options: object) -> dict[str, str]:
+def _net_hash(net: Net) -> str:
     tables = {
         name: table
-        for name, table in study.net.items()
+        for name, table in net.items()
         if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
     }
-    scalars = [study.net.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]
+    return content_hash([tables, [net.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]])
+
+
+def _input_hashes(study: Study, options: object) -> dict[str, str]:
     hashes = {
-        "net": content_hash([tables, scalars]),
+        "net": _net_hash(study.net),
         "profiles": content_hash([study.profiles.frames, study.index, study.step_h]),
         "ambient": content_hash(study.transformers.ambient_c),
         "settings": content_hash(
@@ -203,7 +213,7 @@ def _result(
     arrays = joined(study, outcomes, price)
     cost = np.concatenate([outcome.cost for outcome in outcomes])
     violations = find_violations(study, trips, arrays)
-    transformers = transformer_table(study, start, arrays, violations)
+    transformers = transformer_table(study, trips, start, arrays, violations)
     report(*notes_for(study, arrays, outcomes))
     report(*warnings_for(study, start, arrays, outcomes, violations, transformers))
     by_trip = binding = None

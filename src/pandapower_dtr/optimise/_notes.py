@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._notes import Note, merged
+from .._plausible import idle_load
 from .._types import Bools
-from ..grid._tables import Element, describe, flags, numbers
+from ..grid._tables import Element, describe, flags, notes_on_rows, numbers
 from ..grid._thermal_cells import life_of
 from ..grid._thermal_columns import RATING_COLUMN, thermal_models
 from ..thermal._limit_doubts import limit_doubts
 from ..thermal._seen_loading import unseen_loading
 from ._tabulate import Arrays
-from .constraints._family import Outcome
+from .constraints._family import CHECKS, Outcome
 from .constraints.heat._correction import inexact_units
 from .horizon._start import Start
 from .study._study import SHED_COST_COLUMN, Study
@@ -23,6 +24,7 @@ from .study._study import SHED_COST_COLUMN, Study
 _REACTIVE_ERROR_SHARE, _REACTIVE_ERROR_PU = 0.03, 0.02
 _NOTED_AC_MARGIN_PU = 0.01
 _NOTED_GAP, _ROUNDING = 1e-3, 1e-8
+_AT_LIMIT = 0.998
 _NOTED_CREDIT_H = 8760.0
 
 
@@ -56,6 +58,15 @@ def warnings_for(
             "see result.violations.",
             dict.fromkeys(zip(violations["table"], violations["element"], strict=True)),
         )
+    if (study.settings.ac or study.settings.security) and (
+        hours := sum(len(each.cost) for each in outcomes if CHECKS not in each.carried)
+    ):
+        yield Note(
+            "earlier_release",
+            f"The first {hours} steps come from the checkpoint of a release that did not check "
+            "reactive limits, the slacks' limits or every trip; recheck them with verify.",
+        )
+    yield from _rating_warnings(study, arrays)
     if not study.settings.ac and len(study.rated_windings):
         yield from _reactive_warning(study, arrays)
     if (thermal := study.transformers).elements:
@@ -114,6 +125,31 @@ def warnings_for(
             f"those of extra_constraints) was cut short, so the cost may be up to {gap:.4g} above "
             "the optimum. solver_options={'mip_max_nodes': ...} lets it go on.",
         )
+
+
+def _rating_warnings(study: Study, arrays: Arrays) -> Iterator[Note]:
+    """About an ``sn_mva``, which pandapower's tables use for more than one thing."""
+    net, own = study.net, study.network.branches_of("impedance")
+    binds = (arrays["branch", "loading"][own] > _AT_LIMIT).any(axis=1)
+    if ("security", "binding") in arrays:
+        binds |= np.isin(own, arrays["security", "binding"][2])
+    cause = (
+        "the flow reaches sn_mva, which is taken as the rating. If that is only the base of the "
+        "per-unit values, raise it and them by the same factor."
+    )
+    yield from notes_on_rows(net, "impedance", np.asarray(binds), "impedance_limit", cause)
+    for table in ("sgen", "storage") if study.settings.enforces_ac else ():
+        if (table, "q_mvar") in arrays:
+            rated = numbers(net, table, "sn_mva")
+            mva = np.hypot(arrays[table, "p_mw"], arrays[table, "q_mvar"]).max(axis=1)
+            is_rating = np.abs(arrays[table, "p_mw"]).max(axis=1) <= rated * (1 + _ROUNDING)
+            over = study.units[table].dispatchable & is_rating & (mva * _AT_LIMIT > rated)
+            cause = "the schedule exceeds sn_mva, which is not held; narrow the reactive limits."
+            yield from notes_on_rows(net, table, over, "unused_column", cause)
+    if len(study.windings):
+        highest = study.transformer_loading(arrays["branch", "loading"]).max()
+        if highest > _ROUNDING and (note := idle_load(highest)):
+            yield note
 
 
 def _gap(outcomes: Sequence[Outcome]) -> tuple[float, float]:

@@ -9,11 +9,13 @@ import pandas as pd
 
 from .._errors import InputError
 from .._notes import Note, as_note
+from .._public import public
 from .._series import moment_on
 from ..grid._tables import Element, Net, set_columns, working_copy
 from ..grid._thermal_cells import ThermalModel
 from ..grid._thermal_columns import get_thermal_model, set_thermal_state, thermal_models
 from ..grid.flow._ac import SCHEDULE_COLUMNS, without_scaling, write_step
+from ..grid.flow._sources import has_reactive_limits
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import ThermalState
 from ._coverage import describe_ac, describe_trips
@@ -21,6 +23,7 @@ from ._final_state import replayed_state, started_by_winding
 from .constraints._generation import INITIAL_POWER_COLUMN
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DispatchResult:
     """A schedule, with the temperatures and life of its replay through the exact thermal model.
@@ -93,7 +96,7 @@ class DispatchResult:
     def coverage(self) -> tuple[str, str]:
         """What the verdict covers and what it does not: a sentence on trips, and one on AC."""
         return describe_trips(self.settings, self.trips, self.violations), describe_ac(
-            self.settings, self.violations
+            self.settings, self.violations, self.notes
         )
 
     def summary(self) -> pd.Series:
@@ -133,12 +136,17 @@ class DispatchResult:
         )
 
     def net_at(self, time: object) -> Net:
-        """A copy of the net with the schedule of the step at ``time``, for your own power flow."""
+        """A copy of the net with the schedule of the step at ``time``, for your own power flow.
+
+        After ``ac=True``, its options make ``runpp`` keep the gens' reactive limits too.
+        """
         net, row = without_scaling(self.net), self._row(time)
         schedule = {
             key: self[key].iloc[[row]].to_numpy().T for key in SCHEDULE_COLUMNS if key in self
         }
         write_step(net, schedule, 0)
+        if self.settings.get("ac") is True and has_reactive_limits(net):
+            net["user_pf_options"] = {**net.get("user_pf_options", {}), "enforce_q_lims": True}
         return net
 
     def final_net(self) -> Net:

@@ -20,15 +20,23 @@ _END_NAMES = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv
 def joined(study: Study, outcomes: Sequence[Outcome], life_price: Floats) -> Arrays:
     """The windows end to end. Rows of "branch" and "thermal" follow the study's order."""
     # Popped, so that a long study is not held twice.
-    arrays = {
-        key: np.hstack([outcome.tables.pop(key) for outcome in outcomes])
-        for key in list(outcomes[0].tables)
-    }
+    arrays = {}
+    for key, last in list(outcomes[-1].tables.items()):
+        # The windows of an earlier release's checkpoint lack what that did not compute.
+        blanks = (np.full((len(last), len(outcome.cost)), np.nan) for outcome in outcomes)
+        arrays[key] = np.hstack(
+            [each.tables.pop(key, blank) for each, blank in zip(outcomes, blanks, strict=True)]
+        )
     flow = arrays["branch", "flow_mw"]
     steps = slice(0, flow.shape[1])
     arrays.setdefault(("branch", "pl_mw"), np.zeros_like(flow))
     # Set points that the dispatch has chosen stand.
-    arrays = {**schedule_of(study, {t: arrays[t, "p_mw"] for t in study.units}, steps), **arrays}
+    for key, given in schedule_of(
+        study, {t: arrays[t, "p_mw"] for t in study.units}, steps
+    ).items():
+        arrays[key] = (
+            np.where(np.isnan(arrays[key]), given, arrays[key]) if key in arrays else given
+        )
     if study.transformers.elements:
         arrays["thermal", "life_price"] = life_price[:, steps]
     return arrays
@@ -41,11 +49,12 @@ def result_tables(study: Study, arrays: Arrays) -> dict[tuple[str, str], pd.Data
     for (table, column), values in by_element.items():
         if table == "thermal":
             tables.update(by_transformer_table(study.transformers.elements, column, values, index))
-        elif table not in ("branch", "security"):
+        elif table not in ("branch", "security", "source", "watched"):
             values = values != 0 if column == "in_service" else values
             tables[table, column] = pd.DataFrame(values.T, index, study.net[table].index)
     for (table, column), frame in study.profiles.frames.items():
-        if column == "max_loading_percent":
+        of_slack = table in ("gen", "ext_grid") and column in ("min_p_mw", "max_p_mw")
+        if column == "max_loading_percent" or of_slack:
             tables[table, column] = frame.iloc[:count].set_axis(index).astype(float)
     return dict(sorted(tables.items()))
 

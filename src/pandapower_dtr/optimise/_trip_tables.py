@@ -20,7 +20,8 @@ def trip_table(contingencies: Contingencies, arrays: Arrays) -> pd.DataFrame:
     for state, steps in contingencies.states_in(slice(count)):
         factors, hours = contingencies.factors(state), study.step_h[steps].sum()
         secured_h[factors.trips] += hours
-        served, fed = study.network.fixed_demand_mw[:, None], np.zeros(1)
+        served = (study.network.fixed_demand_mw * study.network.has_fixed_load)[:, None]
+        fed = np.zeros(1)
         for table in ("load", "gen", "sgen", "storage", "dcline"):
             injection, power = study.units[table].injection, arrays[table, "p_mw"][:, steps]
             total, both = injection @ power, abs(injection) @ np.abs(power)

@@ -1,13 +1,16 @@
 """Holding the replayed result against every limit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
+from .._types import Bools, Floats
 from ..grid._tables import Element
+from ..grid.flow._sources import reactive_range
 from ..thermal._limits import or_infinite
 from ._final_state import START_BY_WINDING
 from ._tabulate import Arrays
@@ -19,12 +22,16 @@ from .study._study import Study
 _VIOLATION_COLUMNS = ["table", "element", "quantity", "limit", "worst", "time", "hours"]
 _LIMIT_COLUMNS = ["limit_loading", "limit_hot_spot_c", "limit_top_oil_c", "limit_ageing_rate"]
 _FIGURE_COLUMNS = ["loading_max_pu", "hot_spot_max_c", "top_oil_max_c", "aged_h", "life_price"]
-_ENFORCED_VOLTAGE_TOLERANCE_PU = 1e-3
+_ENFORCED_VOLTAGE_TOLERANCE_PU = _REACTIVE_SHARE = 1e-3
+# Of the net's size: how closely ac="enforce" books the losses.
+_BOOKED_LOSS_SHARE = 2e-4
+_Check = tuple[Sequence[Element], str, Floats, Floats, Floats, float]
+"""Owners, quantity, value, limit, tolerance, and -1 for a lower limit."""
 
 
 def find_violations(study: Study, trips: Contingencies | None, arrays: Arrays) -> pd.DataFrame:
     """For each element and limit that is exceeded: the worst value, its time, and for how long."""
-    loading = 100 * arrays["branch", "loading"]
+    loading = 100 * _limited(arrays, "")
     count, thermal, network = loading.shape[1], study.transformers, study.network
     rows = []
 
@@ -52,18 +59,14 @@ def find_violations(study: Study, trips: Contingencies | None, arrays: Arrays) -
             )
 
     # A branch without a limit is held against its nameplate, so that an overload is not missed.
-    limit = study.checked_loading_in(slice(count))
-    branch_owners = list(zip(network.table, network.element.tolist(), strict=True))
+    own_limit, branch_owners = study.checked_limit_in(slice(count)), network.owners()
+    limit = np.minimum(own_limit, study.switch_limit[:, None])
     check(branch_owners, "loading_percent", loading, 100 * limit, 0.1)
+    for side in _power_checks(study, arrays):
+        check(*side)
     if trips:
-        after = 100 * arrays["branch", "post_trip_loading"]
-        check(
-            branch_owners,
-            "post_trip_loading_percent",
-            after,
-            100 * trips.short_time_limit(limit),
-            0.1,
-        )
+        after, limit = 100 * _limited(arrays, "post_trip_"), trips.short_time_limit(own_limit)
+        check(branch_owners, "post_trip_loading_percent", after, 100 * limit, 0.1)
         unsolved = arrays.get(("branch", "trip_unsolved"), 0 * after)
         check(branch_owners, "trip_without_ac_solution", unsolved, np.zeros(1), 0.5)
         for name, limit in zip(
@@ -87,8 +90,69 @@ def find_violations(study: Study, trips: Contingencies | None, arrays: Arrays) -
     return pd.DataFrame(rows, columns=_VIOLATION_COLUMNS)
 
 
+def _limited(arrays: Arrays, when: str) -> Floats:
+    """The loading that each branch's limit is on."""
+    loading = arrays["branch", f"{when}loading"]
+    static = arrays.get(("branch", f"{when}static_loading"), loading)
+    return np.where(np.isnan(static), loading, static)
+
+
+def _power_checks(study: Study, arrays: Arrays) -> Iterator[_Check]:
+    """The reactive limits of gens, slacks and sgens, and the watched powers."""
+    steps = slice(arrays["branch", "loading"].shape[1])
+
+    def both(
+        owners: Sequence[Element],
+        quantity: str,
+        values: Any,
+        limits: Floats,
+        slack: Any,
+        rows: Bools,
+    ) -> Iterator[_Check]:
+        own, slack = list(compress(owners, rows)), np.broadcast_to(slack, limits.shape)
+        for side, sign in enumerate((-1.0, 1.0)):
+            yield own, quantity, values[side][rows], limits[side][rows], slack[side][rows], sign
+
+    def reactive(
+        owners: Sequence[Element], quantity: str, values: Any, limits: Floats
+    ) -> Iterator[_Check]:
+        slack = _REACTIVE_SHARE * study.reactive_size_mvar(limits)
+        return both(owners, quantity, values, limits, slack, np.ones(len(owners), dtype=bool))
+
+    sources, sgens = study.sources, study.units["sgen"]
+    if ("source", "q_mvar") in arrays:
+        mvar = sources.reactive_range(arrays["gen", "p_mw"])
+        fed = np.where(study.energised[sources.nodes, steps], arrays["source", "q_mvar"], np.nan)
+        yield from reactive(sources.owners, "q_mvar", [fed] * 2, mvar)
+    if study.settings.ac and len(sgens.index):
+        fed = np.where(sgens.energised[:, steps], arrays["sgen", "q_mvar"], np.nan)
+        limits = reactive_range(study.net, "sgen", arrays["sgen", "p_mw"])
+        yield from reactive([("sgen", int(i)) for i in sgens.index], "q_mvar", [fed] * 2, limits)
+    if ("watched", "p_mw") not in arrays:
+        return
+    watched = study.watched
+    owners, limits, is_switch = watched.owners, watched.limits_mw[..., steps], watched.is_switch
+    slack = watched.tolerance_mw(limits)
+    booked = _BOOKED_LOSS_SHARE * study.power_scale_mw * study.settings.enforces_ac
+    yield from both(
+        owners, "p_mw", [arrays["watched", "p_mw"]] * 2, limits, slack + booked, ~is_switch
+    )
+    if ("watched", "post_trip_max_p_mw") in arrays:
+        after = [arrays["watched", f"post_trip_{side}_p_mw"] for side in ("min", "max")]
+        yield from both(owners, "post_trip_p_mw", after, limits, slack, ~is_switch)
+        yield from both(owners, "post_trip_switch_mw", after, limits, slack, is_switch)
+    if ("watched", "post_trip_max_q_mvar") in arrays:
+        after = [arrays["watched", f"post_trip_{side}_q_mvar"] for side in ("min", "max")]
+        slacks = owners[: len(watched.sources)]
+        yield from reactive(slacks, "post_trip_q_mvar", after, mvar[:, watched.sources])
+
+
 def transformer_table(
-    study: Study, start: Start, arrays: Arrays, violations: pd.DataFrame
+    study: Study,
+    trips: Contingencies | None,
+    start: Start,
+    arrays: Arrays,
+    violations: pd.DataFrame,
 ) -> pd.DataFrame:
     thermal = study.transformers
     figures = np.empty((0, len(_FIGURE_COLUMNS)))
@@ -118,6 +182,10 @@ def transformer_table(
     exceeded = set(zip(violations["table"], violations["element"], strict=True))
     table["within_limits"] = np.array([e not in exceeded for e in thermal.elements], dtype=bool)
     table["start_loading_pu"] = start.loading_pu
+    if trips:
+        for name in ("loading", "hot_spot_c", "top_oil_c"):
+            own = [getattr(each, name) for each in trips.limits]
+            table[f"emergency_limit_{name}"] = np.array(own, dtype=float)
     if any(len(branches) > 1 for branches in study.windings):
         table[START_BY_WINDING] = start.by_winding.T
     return table

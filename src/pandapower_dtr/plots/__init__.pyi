@@ -1,6 +1,7 @@
 from ._ageing_limit_plots import plot_ageing_limit as plot_ageing_limit
 from ._demand_plots import plot_change as plot_change
 from ._demand_plots import plot_front as plot_front
+from ._drawing import literal as literal
 from ._emergency_plots import plot_emergency as plot_emergency
 from ._emergency_plots import plot_table as plot_table
 from ._fit_plots import plot_fit as plot_fit

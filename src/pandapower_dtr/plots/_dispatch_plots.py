@@ -11,7 +11,7 @@ from ..grid._thermal_columns import get_thermal_model
 from ..optimise._compare import Results, comparison_table, named_results
 from ..optimise._result import DispatchResult
 from ..thermal.models._ageing import ageing_rate
-from ._drawing import LOADING, draw_nameplate, draw_steps, label_dates, new_figure
+from ._drawing import LOADING, draw_nameplate, draw_steps, label_dates, literal, new_figure
 from ._style import strategy_colours, strategy_label
 
 _TOTALS = {
@@ -35,7 +35,7 @@ class _Shown:
         self.trafo = hottest if trafo is None else trafo
         self.spec = get_thermal_model(self.last.net, self.trafo, table=table).spec
         name = self.last.transformers.at[(table, self.trafo), "name"]
-        self.title = f"Transformer {name or self.trafo}".replace("$", r"\$")
+        self.title = f"Transformer {literal(name or self.trafo)}"
 
     def column(self, name: str, scale: float = 1) -> dict[str, pd.Series]:
         return {key: r[self.table, name][self.trafo] * scale for key, r in self.results.items()}

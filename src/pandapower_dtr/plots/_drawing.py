@@ -27,6 +27,11 @@ def new_figure(mosaic: Any, size: tuple[float, float], **options: Any) -> tuple[
     return figure, figure.axes
 
 
+def literal(name: object) -> str:
+    """A user's name as text, since matplotlib reads what stands between dollar signs as maths."""
+    return str(name).replace("$", r"\$")
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         return new_figure("a", (8, 4.5))[1][0]

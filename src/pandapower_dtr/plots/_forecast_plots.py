@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError
 from .._series import time_index
-from ._drawing import draw_unit
+from ._drawing import draw_unit, literal
 from ._transformer_plots import plot_rating
 
 
@@ -22,7 +22,10 @@ def plot_forecast(
     if forecast.columns.nlevels > 1:
         if transformer not in (names := forecast["normal_pu"].columns):
             raise InputError(f"name one transformer of the fleet, as in transformer={names[0]!r}")
-        forecast, title = forecast.xs(transformer, axis=1, level=1), f"{title}, {transformer}"
+        forecast, title = (
+            forecast.xs(transformer, axis=1, level=1),
+            f"{title}, {literal(transformer)}",
+        )
     ax = plot_rating(forecast, ax)
     ax.set_title(title)
     if (mva := (forecast.get("normal_mva", 0) / forecast["normal_pu"]).max()) > 0:

@@ -7,7 +7,15 @@ from matplotlib.axes import Axes
 
 from .._errors import check_choice
 from ..planning._ceilings import LABELS
-from ._drawing import LOADING, TEMPERATURE, axes_or_new, draw_limits, draw_steps, legend_below
+from ._drawing import (
+    LOADING,
+    TEMPERATURE,
+    axes_or_new,
+    draw_limits,
+    draw_steps,
+    legend_below,
+    literal,
+)
 from ._style import BEFORE, COLOURS
 
 if TYPE_CHECKING:
@@ -41,7 +49,7 @@ def plot_reserve(reserve: "Reserve", ax: Axes | None, kind: str) -> Axes:
 def plot_substation(reserve: "SubstationReserve", ax: Axes | None) -> Axes:
     ax, cases = axes_or_new(ax), reserve.cases
     labels = [
-        f"unit {unit}" if out is None else f"{out} out, {unit} in service"
+        literal(f"unit {unit}" if out is None else f"{out} out, {unit} in service")
         for out, unit in zip(cases["out"], cases["unit"], strict=True)
     ]
     rows = np.arange(len(cases))

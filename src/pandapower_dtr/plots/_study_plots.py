@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..planning._ceilings import LABELS
-from ._drawing import draw_steps, legend_below, new_figure
+from ._drawing import draw_steps, legend_below, literal, new_figure
 from ._style import BEFORE, BLUE, PALETTE, strategy_colours, strategy_label
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def plot_sweeps(sweeps: Mapping[str, pd.DataFrame], columns: Iterable[str]) -> F
     figure, axes = new_figure(rows, (12, 4.5 * len(rows)))
     for ax, column in zip(axes, names, strict=True):
         for name, table in sweeps.items():
-            ax.plot(table[column], marker=".", label=name)
+            ax.plot(table[column], marker=".", label=literal(name))
         if column.endswith("_kvah"):
             ax.set_yscale("symlog", linthresh=100)
             ax.set_ylim(bottom=0)
@@ -72,7 +72,7 @@ def plot_utilisation(found: Mapping[str, "Utilisation"], firm: pd.DataFrame) -> 
     figure, (day, gains, heat, shares) = new_figure("ab;cd", (13, 8))
     name, first = next(iter(found.items()))
     plan = first.schedules[first.multiplier]
-    plan.plot(day).set_title(f"{name} at its largest demand with deferral")
+    plan.plot(day).set_title(f"{literal(name)} at its largest demand with deferral")
     for run, style in ((firm, ("without", BEFORE)), (plan.thermal, ("with deferral", BLUE))):
         draw_steps(heat, run, {"hot_spot_peak_c": style})
     legend_below(heat).set(xlim=day.get_xlim(), ylabel="Highest hot spot of the step (°C)")

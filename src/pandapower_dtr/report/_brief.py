@@ -18,6 +18,8 @@ from ._wording import decimals_for, moment, number, quantity_label
 
 # What an A4 page holds in print at the full size of type, with a row of figures as 17 lines.
 _PAGE_LINES, _LINE_CHARACTERS, _FIGURE_LINES, _SMALLEST_TYPE = 59, 105, 17, 0.62
+# The columns of a fit's table, in which each row is another quantity.
+_OF_MIXED_UNITS = ("value", "std_error", "low", "high")
 
 
 def write_brief(
@@ -77,6 +79,8 @@ def _cells(name: str, values: pd.Series) -> list[str]:
         decimals = 0 if whole else 1 if name.endswith("_c") else decimals_for(values.dropna())
         if name.startswith(("rating", "normal", "emergency")):  # never shown above what it is
             values = np.floor(values * 10**decimals + 1e-6) / 10**decimals
+        if name in _OF_MIXED_UNITS:
+            return [number(value, decimals_for([value])) for value in values]
         return [number(value, decimals) for value in values]
     labels = LABELS if name.endswith("limited_by") else {}
     return [

@@ -23,6 +23,11 @@ _LABELS = {
     "post_trip_loading_percent": "Loading after a trip, %",
     "trip_without_ac_solution": "No AC solution after a trip",
     "vm_pu": "Voltage, p.u.",
+    "p_mw": "Active power, MW",
+    "q_mvar": "Reactive power, Mvar",
+    "post_trip_p_mw": "Active power after a trip, MW",
+    "post_trip_q_mvar": "Reactive power after a trip, Mvar",
+    "post_trip_switch_mw": "Flow through its switch after a trip, MW",
 }
 _UNITS = {
     "mw": "MW", "mwh": "MWh", "mva": "MVA", "kva": "kVA", "a": "A", "pu": "p.u.", "c": "°C",

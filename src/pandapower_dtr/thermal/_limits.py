@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from .._errors import InputError, check_choice, check_number
+from .._notes import collect_notes
+from .._plausible import check_plausible
+from .._public import public
 from .._series import MAX_LOADING_PU
 from ._models import AnySpec
 from .models._bottom_oil_spec import BottomOilSpec
@@ -32,6 +35,7 @@ _IEC_LIMITS: dict[str, dict[str, tuple[float, float | None, float | None]]] = {
 _HIGHEST = {"loading": MAX_LOADING_PU, "hot_spot_c": 250, "top_oil_c": 250, "ageing_rate": math.inf}
 
 
+@public
 @dataclass(frozen=True)
 class Limits:
     """What a transformer may reach. A limit left out is not applied.
@@ -61,6 +65,7 @@ class Limits:
                     f"limit {name} is {number:g}, which looks like {hint}", column=name
                 )
             object.__setattr__(self, name, number)
+            check_plausible({f"limit {name}": number})
 
     @classmethod
     def iec(cls, loading_type: str = "normal_cyclic", size: str | float = "medium") -> Self:
@@ -96,11 +101,10 @@ def effective_limits(spec: AnySpec, limits: Limits) -> Limits:
     Applying it twice changes nothing. The cap on the current is in ``highest_current``.
     """
     bubbles_c = _bubbles_c(spec)
-    return (
-        replace(limits, hot_spot_c=bubbles_c)
-        if bubbles_c < or_infinite(limits.hot_spot_c)
-        else limits
-    )
+    if bubbles_c >= or_infinite(limits.hot_spot_c):
+        return limits
+    with collect_notes(silence="implausible_value"):  # dry paper bubbles above any usual limit
+        return replace(limits, hot_spot_c=bubbles_c)
 
 
 def hot_spot_limit_name(spec: AnySpec, limits: Limits) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice, check_number
-from .._notes import report
+from .._notes import Note, collect_notes, report
+from .._plausible import idle_load
 from .._series import (
     AMBIENT_RANGE_C,
     LOADING_RULES,
@@ -33,7 +34,7 @@ from .models.kinds._bottom_oil import RUNAWAY_C
 from .models.kinds._compound import CompoundModel
 from .models.kinds._lags import LagModel
 from .models.kinds._switching import Schedule
-from .specs._scenarios import fans_failed, tap_factors
+from .specs._scenarios import fans_failed, rebased, tap_factors
 
 COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")
 
@@ -83,6 +84,7 @@ def simulate(
     if not names:
         raise InputError("loading has no columns", column="loading")
     specs, states = _each(spec, names, "spec"), _each(state, names, "state")
+    specs = [_strongest_stage(each) if explicit else each for each in specs]
     _check_specs(specs, names, many=many, explicit=explicit)
     values = loading_values(loading) if many else _one_loading(specs[0], loading)
     air = ambient_values(ambient, index, names if many else None)
@@ -108,13 +110,15 @@ def simulate(
         elif own.seen_loading_pu is not None:
             running = run.details(case)["stage"]
             for number in np.unique(running).tolist():
-                report(unseen_loading(fans_failed(own, number), carried[running == number], name))
+                with collect_notes(silence=True):
+                    up_to = fans_failed(own, number)
+                report(unseen_loading(up_to, carried[running == number], name))
     ends = model.finish(states, run, air, step_h)
     return _table(run, ends, index, loading.columns if many else None)
 
 
 def simulate_from_top_oil(
-    spec: ThermalSpec | ThreeWindingSpec,
+    spec: ThermalSpec | ThreeWindingSpec | StagedCoolingSpec,
     loading: pd.Series | pd.DataFrame,
     top_oil: pd.Series,
     *,
@@ -130,9 +134,9 @@ def simulate_from_top_oil(
     >>> simulate_from_top_oil(ThermalSpec.preset("ONAF"), load, oil).hot_spot_c.round(6).tolist()
     [86.0, 90.0]
     """
-    if not isinstance(spec, ThermalSpec | ThreeWindingSpec):
+    if not isinstance(spec, ThermalSpec | ThreeWindingSpec | StagedCoolingSpec):
         raise InputError(
-            "simulate_from_top_oil takes a ThermalSpec or ThreeWindingSpec, "
+            "simulate_from_top_oil takes a ThermalSpec or ThreeWindingSpec, or stages of them, "
             f"not {type(spec).__name__}",
             column="spec",
         )
@@ -147,7 +151,7 @@ def simulate_from_top_oil(
         return replace(own, top_oil_rise_k=zero, ambient_surcharge_k=zero, ambient_lags=zero > 0)
 
     model = CompoundModel.of(spec, 1)
-    stages, lumped = [without_oil(model.stages[0])], without_oil(model.lumped)
+    stages, lumped = [*map(without_oil, model.stages)], without_oil(model.lumped)
     model = replace(model, stages=stages, lumped=lumped, corrected=False)
     start = model.start([state], 0.0)
     start[: model.windings] = 0
@@ -170,6 +174,7 @@ def steady_state(
     """
     model = model_of([require_any_spec(spec, "steady_state")])
     size = np.full((1, 1), check_number("loading", loading, **LOADING_RULES))
+    report(idle_load(loading, "loading"))
     air = check_number("ambient", ambient, at_least=AMBIENT_RANGE_C[0], at_most=AMBIENT_RANGE_C[1])
     moment_h = np.full(1, 1e-12)
     run = model.respond(size, air, moment_h)
@@ -258,6 +263,14 @@ def _one_loading(
             time=time,
         )
     return current[:, None]
+
+
+def _strongest_stage(spec: Any) -> Any:
+    if not isinstance(spec, StagedCoolingSpec):
+        return spec
+    text = 'method "difference" has no thermostats, so all coolers are taken to run throughout'
+    report(Note("cooling_assumed", text))
+    return rebased(spec.stages[-1].spec, spec.stages[-1].rating_pu)
 
 
 def _check_specs(specs: list[Any], names: list[Hashable], *, many: bool, explicit: bool) -> None:

@@ -15,7 +15,7 @@ from ..._errors import InputError, check_number
 from ..._notes import Note, report
 from ..._series import HOUR, moment_on
 from ...io.results._spreadsheets import write_table
-from ...planning.ratings._forecast_inputs import iec_emergency
+from ...planning.ratings._forecast_inputs import check_duration_count, iec_emergency
 from ...thermal._limits import Limits, effective_limits
 from ...thermal._models import AnySpec
 from ...thermal._seen_loading import unseen_loading
@@ -25,7 +25,7 @@ from ...thermal.specs._flat_form import changed_spec
 from ...thermal.specs._scenarios import at_tap
 from .. import _groups as shared
 from .._console import Answer
-from ..inputs._arguments import Given, ambient_of, refuse
+from ..inputs._arguments import Given, ambient_of, on_clock_of_file, refuse
 from ..inputs._given_history import Present, end_of, history_of, present_state, until
 from ..inputs._given_spec import (
     left_out,
@@ -78,6 +78,7 @@ def emergency(given: Given) -> Answer:
     minutes = sorted(
         {check_number("--minutes", m, above=0) for m in given.get("minutes", _MINUTES)}
     )
+    check_duration_count(len(minutes))
     present, ahead_c, carrying = _now(given, spec)
     # One warning of loads beyond a fit stands for all the ratings.
     outlook = _Outlook(
@@ -154,7 +155,9 @@ def _now(given: Given, spec: AnySpec) -> tuple[Present, float, AnySpec]:
     history = now = None
     if "file" in given:
         history = history_of(given)
-        now = moment_on(history.index, given.get("at", end_of(history)), "--at")
+        now = moment_on(
+            history.index, on_clock_of_file(given.get("at"), history) or end_of(history), "--at"
+        )
         history = until(history, now, given["file"])
         since = min(now - 24 * HOUR, history.index[-1])
         ambient_c = history.loc[since:, "ambient_c"].max()

@@ -8,7 +8,7 @@ from ...io.results._spreadsheets import write_table
 from .. import _groups as shared
 from .._console import Answer, limit_sets
 from ..inputs._arguments import Given, pick
-from ..inputs._given_spec import optional_limits, optional_spec
+from ..inputs._given_spec import optional_spec, shared_limits
 from ..inputs._unit_figures import in_all_units, per_pu
 
 _SHOWN = 10
@@ -20,7 +20,7 @@ def fleet(given: Given) -> Answer:
         given["transformers"],
         given["loads"],
         preset=optional_spec(given),
-        limits=optional_limits(given),
+        **shared_limits(given),
         **pick(given, *shared.LOAD_UNIT, *shared.AMBIENT, *shared.TRANSFORMERS_LAYOUT),
         **pick(given, "id_column", "reserve", "workers", "chunk_size", "checkpoint", "progress"),
         **pick(given, *shared.STATE_OF_REPAIR, *shared.READER),

@@ -16,21 +16,22 @@ from ..._notes import Note, merged, report
 from ...batch._fleet_doubts import rating_doubts
 from ...batch._fleet_forecast import fleet_arguments, fleet_forecast
 from ...io.ratings._rating_files import rounded_down, write_ratings
-from ...io.ratings._trolie import write_trolie
+from ...io.ratings._trolie import check_proposal_size, write_trolie
 from ...io.series._column_choice import ambient_candidates
 from ...io.series._quantities import check_unit, temperature_c
-from ...io.series._read import numeric_columns
+from ...io.series._read import numeric_columns, read_timeline
 from ...io.tables._names import TEMPERATURE_UNITS
 from ...planning.ratings._forecast import rating_forecast
 from ...planning.ratings._forecast_fallback import ambient_ratings, seasonal_ratings
 from ...planning.ratings._forecast_inputs import (
     DURATIONS_MIN,
+    check_duration_count,
     emergency_minutes,
     iec_emergency,
     rating_name,
 )
 from ...thermal._limits import Limits, effective_limits
-from ...thermal._models import AnySpec
+from ...thermal._models import AnySpec, model_of
 from .. import _groups as shared
 from .._console import Answer
 from .._option import Option
@@ -40,8 +41,8 @@ from ..inputs._given_spec import (
     left_out,
     limits_in_words,
     limits_of,
-    optional_limits,
     optional_spec,
+    shared_limits,
     size_of,
     spec_in_words,
     spec_of,
@@ -62,6 +63,7 @@ def forecast(given: Given) -> Answer:
 
 
 def _check_options(given: Given) -> None:
+    check_duration_count(durations := len(given.get("minutes", DURATIONS_MIN)))
     if "by" in given:
         refuse(given, "is for a forecast, not for --by", *_STATE, "trolie", "margin_k")
     if given.get("by") == "ambient":
@@ -76,6 +78,8 @@ def _check_options(given: Given) -> None:
         refuse(given, "needs --trolie", *_TROLIE)
     elif "provider" not in given:
         raise InputError("--trolie needs --provider, the sender's identifier")
+    else:
+        check_proposal_size(1, durations)
 
 
 def _one(given: Given) -> Findings:
@@ -111,7 +115,11 @@ def _one(given: Given) -> Findings:
         answer=_in_words(given, shown, lowest),
         figures=figures,
         rests_on=[*rests_on, _weather_in_words(given, table)],
-        not_checked=[*_unchecked(given), *left_out(given, spec)],
+        not_checked=[
+            *_unchecked(given),
+            _life_used({None: (spec, normal)}, shown),
+            *left_out(given, spec),
+        ],
         table=table,
         panels=[_panel(given, table)],
         files=_trolie(given, table),
@@ -119,10 +127,12 @@ def _one(given: Given) -> Findings:
 
 
 def _fleet(given: Given) -> Findings:
-    one = (*shared.CONDITION, *shared.PERIOD, *_STATE, "limits", "resource_id")
+    cause = "is for one transformer; in a fleet's table, start_loading_pu says how warm each is"
+    refuse(given, cause, *_STATE)
+    one = (*shared.CONDITION, "resource_id")
     refuse(given, "is for one transformer; a fleet's data stands in its table", *one)
     table_options = pick(given, "decimal", "encoding", *shared.TRANSFORMERS_LAYOUT)
-    table_options |= {"preset": optional_spec(given), "limits": optional_limits(given)}
+    table_options |= {"preset": optional_spec(given), **shared_limits(given)}
     study = fleet_arguments(given["transformers"], **table_options)
     units = {n: (s, study["limits"][n], study["rated_mva"][n]) for n, s in study["spec"].items()}
     emergency = {
@@ -138,9 +148,14 @@ def _fleet(given: Given) -> Findings:
         report(*merged(doubts))
     else:
         options = table_options | pick(given, "margin_k", "quantile", "after_lighter_load")
-        weather = _weather(given)[0] if "quantile" in given else given["ambient"]
-        if "quantile" not in given:
+        if "quantile" in given:
+            weather, options["end"] = _weather(given)
+        else:
+            weather = given["ambient"]
             options |= pick(given, *shared.READER, *shared.AMBIENT_COLUMN)
+            if pick(given, "trolie", *shared.PERIOD):
+                times = read_timeline(weather, pick(given, *shared.READER)).frame({})
+                options |= {"start": _period(times, given)[0][0], "days": given.get("days")}
         table = fleet_forecast(given["transformers"], weather, emergency=emergency, **options)
         given["read"] += table.attrs.get("read", [])
     shown, changed = rounded_down(table), pick(given, *shared.EMERGENCY_LIMITS)
@@ -162,7 +177,11 @@ def _fleet(given: Given) -> Findings:
             "Each starts steady at its start_loading_pu, or else at its first rating.",
             _weather_in_words(given, shown),
         ],
-        not_checked=[*_unchecked(given), "Cables, protection settings and voltage."],
+        not_checked=[
+            *_unchecked(given),
+            _life_used(units, shown),
+            "Cables, protection settings and voltage.",
+        ],
         table=table,
         panels=[_panel(given, table, name)],
         files=_trolie(given, table),
@@ -175,7 +194,9 @@ def _panel(given: Given, table: pd.DataFrame, name: str | None = None) -> Callab
         return lambda ax: dtr.plot_forecast(table, ax, transformer=name)
     if name is None:
         return drawn("plot_rating", table)
-    return lambda ax: plots.plot_rating(table.loc[name], ax).set_title(f"Ratings of {name}")
+    return lambda ax: plots.plot_rating(table.loc[name], ax).set_title(
+        f"Ratings of {plots.literal(name)}"
+    )
 
 
 def _sized(row: pd.Series) -> bool:
@@ -199,14 +220,21 @@ def _fallback(given: Given, study: dict[str, Any]) -> pd.DataFrame:
     if given["by"] == "ambient":
         return ambient_ratings(**options)
     history: Any = ambient_of(given, alone=True)
-    return seasonal_ratings(history=history.loc[period(history.index, given)[0]], **options)
+    return seasonal_ratings(history=history.loc[period(history, given)[0]], **options)
 
 
 def _weather(given: Given) -> tuple[Any, pd.Timestamp | None]:
     """The ambient, or the members of its ensemble, and when the last row ends if that is known."""
     weather: Any = _members(given) if "quantile" in given else ambient_of(given, alone=True)
-    rows, end = period(weather.index, given)
+    rows, end = _period(weather, given)
     return weather.loc[rows], end
+
+
+def _period(weather: Any, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
+    rows, end = period(weather, given)
+    if "trolie" in given:
+        check_proposal_size(len(rows))
+    return rows, end
 
 
 def _members(given: Given) -> pd.DataFrame:
@@ -217,9 +245,9 @@ def _members(given: Given) -> pd.DataFrame:
         columns = ambient_candidates(line.table, numeric) or numeric
         if len(columns) < 2:
             raise InputError(f"--quantile needs a column for each member in {line.table.name}")
-        members = pd.DataFrame({c: temperature_c(line, c, unit) for c in columns}, line.index)
+        members = line.frame({str(c): temperature_c(line, c, unit) for c in columns})
     if np.ptp(means := members.mean()) > _MEMBERS_DIFFER_K:
-        low, high = (line.table.header[c] for c in (means.idxmin(), means.idxmax()))
+        low, high = (line.table.header[int(c)] for c in (means.idxmin(), means.idxmax()))
         text = f"{low!r} and {high!r} lie far apart; are they members of one ensemble?"
         report(Note("ambiguous_column", text, [low, high]))
     return members
@@ -233,10 +261,18 @@ def _present(given: Given, spec: AnySpec, weather: Any) -> Present | None:
         file: Path = given["history"]
         with shared.HISTORY_FILE.naming_its_options():
             try:
-                history = until(history_of(own | {"file": file}), now, file)
+                whole = history_of(own | {"file": file})
+                history = until(whole, now, file)
             except InputError as error:
                 advice = str(error).replace("ambient= (--ambient)", "--history-ambient")
                 raise InputError(advice) from None
+        if "start" not in given and whole.index[-1] >= weather.index[min(1, len(weather) - 1)]:
+            text = (
+                f"the forecast begins at {when(now)}, but {file.name} goes on to "
+                f"{when(whole.index[-1])}, and those rows are not used. Take a newer forecast, or "
+                "give --start"
+            )
+            report(Note("stale_forecast", text))
     return present_state(given, spec, float(np.max(weather.iloc[0])), history, now)
 
 
@@ -291,10 +327,27 @@ def _unchecked(given: Given) -> Iterator[str]:
     yield "A load above the normal rating, after which the ratings no longer hold."
 
 
+def _life_used(units: dict[Any, Any], shown: pd.DataFrame) -> str:
+    """How fast the normal rating ages the unit that it ages most, where no limit sees to that."""
+    rates = {}
+    for name, (spec, limits, *_) in units.items():
+        if limits.ageing_rate is None:
+            own = (shown if name is None else shown.loc[name]).reset_index()
+            held, air = own["normal_pu"].to_numpy()[None], own["ambient_c"].to_numpy()
+            rates[name] = dtr.ageing_rate(spec, model_of([spec]).steady(held, air)[1]).max()
+    if not rates:
+        return ""
+    worst = max(rates, key=rates.__getitem__)
+    return (
+        f"Ageing: held steady, the normal rating{f' of {worst}' * (worst is not None)} uses up to "
+        f"{rates[worst]:.2g} h of insulation life per hour; --limit-ageing-rate bounds that."
+    )
+
+
 def _trolie(given: Given, table: pd.DataFrame) -> dict[str, Path]:
     if "trolie" not in given:
         return {}
     names = {minutes: name for name, minutes in given.get("duration_name", ())}
     options = named(given, "trolie_", "provider", "resource_id", "trolie_unit", "timezone")
-    write_trolie(table, given["trolie"], duration_names=names, **options)
+    write_trolie(table, given["trolie"], duration_names=names, skip_unrated=True, **options)
     return {"trolie": given["trolie"]}

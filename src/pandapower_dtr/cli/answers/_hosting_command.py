@@ -18,6 +18,7 @@ from ..inputs._given_net import study_of
 from ..inputs._unit_figures import in_all_units, per_pu, when
 from ._findings import Findings
 from ._growth_words import growth_figures, growth_in_words, growth_of
+from ._network_commands import verified
 from ._transformer_commands import attributes
 
 _OWN = ("strategy", "kind", "power_factor", "allowed_mwh", "allowed_share", "tolerance")
@@ -46,10 +47,11 @@ def hosting(given: Given) -> Answer:
         "limits": limit_sets(found.dispatch.transformers),
     }
     steps, coverage = found.dispatch.steps, found.dispatch.coverage()
+    checked, rechecked = verified({"hosting": found.dispatch}, given)
     return Findings(
         title=f"Hosting capacity of bus {given['bus']}",
-        answer=[found.describe(), *growth_in_words(given, found.growth), *coverage],
-        figures=figures,
+        answer=[found.describe(), *growth_in_words(given, found.growth), *coverage, *checked],
+        figures=figures | rechecked,
         rests_on=[
             f"{given['net'].name}, over {steps['step_h'].sum():g} h from {when(steps.index[0])}.",
             *(in_command_words(note) for note in found.notes if note not in coverage),

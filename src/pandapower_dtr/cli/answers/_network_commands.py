@@ -11,6 +11,7 @@ import pandapower_dtr as dtr
 
 from ..._errors import InfeasibleError, SolverError
 from ..._notes import Note
+from ..._notes import report as report_note
 from ...grid._thermal_columns import RATING_COLUMN
 from ...grid.flow._costs import DEFAULT_COST_NOTE
 from ...io.results._export import totals_table
@@ -53,7 +54,7 @@ def compare(given: Given) -> Answer:
 def report(given: Given) -> Answer:
     results = dtr.load_result(given["result"])
     beside = given["result"].with_name(f"{given['result'].name.removesuffix('.zip')}.html")
-    targets = pick(given, "export", "all_sheets", "title", "progress") | {
+    targets = pick(given, "export", "all_sheets", "title", "progress", "verify") | {
         "report": given.get("out", beside)
     }
     return describe(results, targets)
@@ -93,7 +94,6 @@ def describe(results: Results, given: Given) -> Answer:
         files["export"] = dtr.export_result(results, given["export"], **pick(given, "all_sheets"))
     named = named_results(results)
     totals = totals_table(named).to_dict()
-    baseline = next(iter(totals.values()))
     for name, result in named.items():
         totals[name] |= {
             "hours": result.steps["step_h"].sum(),
@@ -102,11 +102,6 @@ def describe(results: Results, given: Given) -> Answer:
             "secure": result.secure,
             "ac_checked": bool(result.settings.get("ac")),
         }
-        if (
-            "saving_percent" in baseline
-            and abs(totals[name]["shed_mwh"] - baseline["shed_mwh"]) > _SHED_MWH
-        ):
-            totals[name]["saving_percent"] = np.nan
     rest = {
         "transformers": _rows(named, _transformers),
         "exceeded": _rows(named, lambda result: result.violations),
@@ -118,11 +113,27 @@ def describe(results: Results, given: Given) -> Answer:
         "notes": list(dict.fromkeys(in_command_words(n) for r in named.values() for n in r.notes)),
         "files": files,
     }
-    answer = {"answer": list(_in_words(named, totals))}
+    sentences, rechecked = verified(named, given)
+    answer, rest = {"answer": [*_in_words(named, totals), *sentences]}, rechecked | rest
     if isinstance(results, dtr.DispatchResult):
         ((name, own),) = totals.items()
         return {**answer, "strategy": name, **own, **rest}
     return {**answer, "results": totals, **rest}
+
+
+def verified(named: Mapping[str, dtr.DispatchResult], given: Given) -> tuple[list[str], Answer]:
+    """With --verify, the sentence and the figures of an independent check."""
+    if not given.get("verify"):
+        return [], {}
+    tell("Rechecking with pandapower", given["progress"])
+    rows = _rows(named, dtr.verify)
+    for row in rows:
+        row["trip"] = row["trip"] and " ".join(map(str, row["trip"]))
+    sentence = "Verified: plain pandapower and simulate find no limit exceeded."
+    if rows:
+        sentence = f"Not verified: plain pandapower and simulate find {len(rows)} limits exceeded."
+        report_note(Note("limits_exceeded", sentence, [(r["table"], r["element"]) for r in rows]))
+    return [sentence], {"verified": not rows, "exceeded_in_verification": rows}
 
 
 def _in_words(named: Mapping[str, dtr.DispatchResult], totals: Answer) -> Iterator[str]:
@@ -139,7 +150,9 @@ def _in_words(named: Mapping[str, dtr.DispatchResult], totals: Answer) -> Iterat
         )
         if DEFAULT_COST_NOTE not in result.notes:
             words += f", at a cost of {figure(own['energy_cost'])}" + " for the rest" * shed
-            if abs(saving := own.get("saving_percent", 0)) >= 0.005:
+            # The saving includes the penalty on shedding, which this cost does not.
+            alike = abs(own["shed_mwh"] - next(iter(totals.values()))["shed_mwh"]) <= _SHED_MWH
+            if alike and abs(saving := own.get("saving_percent", 0)) >= 0.005:
                 words += f", {abs(saving):.3g} % {'less' if saving > 0 else 'more'} than {first}"
         yield f"{words}."
         for sentence in result.coverage():

@@ -18,7 +18,7 @@ from ...thermal._limits import effective_limits, highest_current, hot_spot_limit
 from ...thermal._models import AnySpec, model_of
 from .._console import Answer, tell
 from ..inputs._arguments import Given, ambient_of, pick, refuse
-from ..inputs._given_history import end_of, history_of, loading_for, run_through
+from ..inputs._given_history import check_measured, end_of, history_of, loading_for, run_through
 from ..inputs._given_spec import (
     left_out,
     limits_in_words,
@@ -69,8 +69,8 @@ def simulate(given: Given) -> Answer:
     history = history_of(given, needs_oil=measured)
     if measured:
         refuse(given, "is for the oil model; leave --measured-oil out", "tap_column")
-        if not isinstance(spec, dtr.ThermalSpec | dtr.ThreeWindingSpec):
-            raise InputError("--measured-oil needs one mode of cooling, such as --preset ONAF")
+        if not isinstance(spec, dtr.ThermalSpec | dtr.ThreeWindingSpec | dtr.StagedCoolingSpec):
+            raise InputError("--measured-oil needs a top-oil model, such as --preset ONAF")
         run = dtr.simulate_from_top_oil(spec, loading_for(spec, history), history["top_oil_c"])
     else:
         run = run_through(spec, history)
@@ -96,6 +96,7 @@ def simulate(given: Given) -> Answer:
         for name, limit in highest.items()
         if limit and figures[PEAKS[name][0] if name in PEAKS else name] > limit + ROUNDING_K
     ]
+    exceeded += [n for n in check_measured(spec, history, run, limits) if n not in exceeded]
     labels = LABELS | {"hot_spot_c": LABELS[hot_spot_limit_name(spec, limits)]}
     broken = " and ".join(labels[name] for name in exceeded)
     return _deliver(
@@ -166,6 +167,7 @@ def rating(given: Given) -> Answer:
 def reserve(given: Given) -> Answer:
     spec, history, limits = spec_of(given), history_of(given), limits_of(given)
     loading, air = history["loading_pu"], history["ambient_c"]
+    check_measured(spec, history, run_through(spec, history), limits)
     options = pick(given, "permitted_pu") | ({"tap": history["tap"]} if "tap" in history else {})
     found = dtr.reserve(spec, loading, air, limits, growth=growth_of(given), **options)
     names = ("added_pu", "limited_by", "critical_time", "multiplier", "multiplier_limited_by")
@@ -210,6 +212,8 @@ def _room(given: Given, found: dtr.Reserve) -> str:
 
 def flex(given: Given) -> Answer:
     spec, history, limits = spec_of(given), history_of(given), limits_of(given)
+    if pick(history, "top_oil_c", "hot_spot_c"):
+        check_measured(spec, history, run_through(spec, history), limits)
     tell(f"Sizing the flexibility over {len(history):,} steps", given["progress"])
     added = given.get("add_pu", 0.0)
     found = dtr.size_flexibility(

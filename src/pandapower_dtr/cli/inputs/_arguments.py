@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..._errors import InputError, check_number
-from ..._series import moment_on
+from ..._errors import InputError
+from ..._series import HOUR, rows_in_period
 from ...io.series._read import ambient_series, read_timeline
 from ...io.series._timeline import Timeline
 from ...io.tables._options import WEATHER_FILE, flag_of
@@ -58,13 +58,16 @@ def ambient_of(given: Given, *, alone: bool = False) -> float | pd.Series | None
         return ambient_series(line, column, unit, "ambient_column")
 
 
-def period(index: pd.DatetimeIndex, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
+def period(data: Any, given: Given) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
     """The rows that --start and --days choose, and when the last ends if others follow it."""
-    start = moment_on(index, given.get("start", index[0]), "--start")
-    if not index[0] <= start <= index[-1]:
-        held = f"the rows run from {index[0]} to {index[-1]}"
-        raise InputError(f"--start {given['start']} is outside the data: {held}")
-    rows = index[index >= start]
-    days = check_number("--days", given["days"], above=0) if "days" in given else float("inf")
-    count = int(((rows - rows[0]) / pd.Timedelta(days=1) < days).sum())
-    return rows[:count], rows[count] if count < len(rows) else None
+    start = on_clock_of_file(given.get("start"), data)
+    return rows_in_period(data.index, start, given.get("days"), "--")
+
+
+def on_clock_of_file(time: str | None, data: Any) -> str | None:
+    """A file whose offset changes is held in UTC, but a time without one means its local clock."""
+    offsets = data.attrs.get("utc_offsets")
+    if time is None or not offsets or (stamp := pd.Timestamp(time)).tz:
+        return time
+    since = [hours for first, hours in offsets if pd.Timestamp(first) <= stamp]
+    return str((stamp - (since or [offsets[0][1]])[-1] * HOUR).tz_localize("UTC"))

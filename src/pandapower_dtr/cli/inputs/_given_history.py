@@ -10,15 +10,18 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InputError, check_number
-from ..._notes import Note, report
+from ..._notes import Note, collect_notes, report
 from ..._series import HOUR, MAX_LOADING_PU, step_hours
+from ...grid._cooling import has_three_windings
+from ...io.tables._names import words
+from ...planning._ceilings import LABELS, ROUNDING_K
+from ...thermal._limits import Limits, effective_limits, or_infinite
 from ...thermal._models import AnySpec, model_of
 from ...thermal._simulate import steady_state
 from ...thermal.models._state import AnyState, BottomOilState, CompoundState
 from ...thermal.models._three_winding import WINDINGS
 from .. import _groups as shared
 from ._arguments import Given, pick, refuse
-from ._given_spec import has_three_windings
 from ._unit_figures import said, when
 
 _PLATE = ("rated_kva", "rated_kv", "rated_a")
@@ -30,7 +33,8 @@ _OIL_DIFFERS_K, _FAR_COOLER_K = 5.0, 15.0
 def history_of(given: Given, *, needs_oil: bool = False) -> pd.DataFrame:
     """``read_loading``, with any ``tap``, ``stage`` and loading of each of three windings."""
     options = pick(given, *_PLATE, *shared.LOAD, *shared.AMBIENT, *shared.READER)
-    parts = [dtr.read_loading(given["file"], **options | own) for own in _windings(given)]
+    with collect_notes(silence="unused_column") as notes:
+        parts = [dtr.read_loading(given["file"], **options | own) for own in _windings(given)]
     history = parts[0]
     read = [entry for part in parts for entry in part.attrs["read"]]
     if len(parts) > 1:
@@ -43,6 +47,8 @@ def history_of(given: Given, *, needs_oil: bool = False) -> pd.DataFrame:
             found = dtr.read_series(given["file"], column, **held)
             history[name] = found[column]
             read += [entry | {"quantity": name} for entry in found.attrs["read"]]
+    used = {entry["column"] for entry in read}
+    report(*(n for n in notes if n.code == "unused_column" and used.isdisjoint(n.elements)))
     given["read"] += [entry for at, entry in enumerate(read) if entry not in read[:at]]
     if needs_oil and "top_oil_c" not in history:
         raise InputError(
@@ -61,6 +67,12 @@ def _windings(given: Given) -> list[Given]:
     for name, values in pick(given, "winding_column", "winding_mva", "winding_kv").items():
         if len(values) != len(WINDINGS):
             raise InputError(f"--{name.replace('_', '-')} needs three values: of hv, mv and lv")
+    for column, winding in zip(given["winding_column"], WINDINGS, strict=True):
+        if (said := {*words(column)} & {*WINDINGS}) and winding not in said:
+            raise InputError(
+                f"--winding-column {column} stands in the place of {winding}; give the columns, "
+                "--winding-mva and --winding-kv in the order hv, mv, lv"
+            )
     mva, kv = (given.get(name, [None] * 3) for name in ("winding_mva", "winding_kv"))
     return [
         {"load_column": column, "rated_kva": own_mva and 1000 * own_mva, "rated_kv": own_kv}
@@ -82,6 +94,27 @@ def loading_for(spec: AnySpec, history: pd.DataFrame) -> pd.Series | pd.DataFram
 def run_through(spec: AnySpec, history: pd.DataFrame, **options: Any) -> pd.DataFrame:
     options |= {"tap": history["tap"]} if "tap" in history else {}
     return dtr.simulate(spec, loading_for(spec, history), history["ambient_c"], **options)
+
+
+def check_measured(
+    spec: AnySpec, history: pd.DataFrame, run: pd.DataFrame, limits: Limits
+) -> list[str]:
+    """Warn where the file's own temperatures say worse than a run; name the limits they exceed."""
+    limits, exceeded = effective_limits(spec, limits), []
+    for name, modelled in (("top_oil_c", "top_oil_c"), ("hot_spot_c", "hot_spot_peak_c")):
+        if name not in history or history[name].isna().all():
+            continue
+        peak_c, limit_c, model_c = history[name].max(), getattr(limits, name), run[modelled].max()
+        over = peak_c > or_infinite(limit_c) + ROUNDING_K
+        exceeded += [name] * bool(over)
+        if peak_c > model_c + (ROUNDING_K if over else _OIL_DIFFERS_K):
+            text = (
+                f"the file's measured {LABELS[name]} reaches {peak_c:.1f} °C at "
+                f"{when(history[name].idxmax())}{', above its limit' * bool(over)}, and the "
+                f"model's only {model_c:.1f} °C; check the sensor and the cooling, or fit the spec"
+            )
+            report(Note("measured_temperature", text, [name]))
+    return exceeded
 
 
 def end_of(history: pd.DataFrame) -> pd.Timestamp:
@@ -124,7 +157,7 @@ def present_state(
         refuse(given, "and a load file each give the present state; give one", "prior_pu")
         state = dtr.final_state(run_through(spec, history, end=now))
         source = f"the load from {when(history.index[0])} to {when(now or end_of(history))}"
-        read_c = history["top_oil_c"].iloc[-1] if "top_oil_c" in history else np.nan
+        read_c = history["top_oil_c"].ffill(limit=3).iloc[-1] if "top_oil_c" in history else np.nan
         if oil_c is None and read_c > state.top_oil_c + _OIL_DIFFERS_K:
             text = (
                 f"the file's last top oil is {read_c:.1f} °C and the model's {state.top_oil_c:.1f} "

@@ -11,6 +11,7 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ...grid._changed_specs import with_changed_specs
 from ...grid._tables import Net
 from ...grid._thermal_columns import RATING_COLUMN, thermal_models
@@ -23,13 +24,21 @@ from ...io.tables._options import TRANSFORMERS_FILE
 from ...thermal.specs._flat_form import changed_spec
 from .. import _groups as shared
 from .._console import tell
-from ._arguments import Given, ambient_of, named, period, pick, refuse, weather_file
-from ._given_spec import optional_limits, optional_spec
+from ._arguments import (
+    Given,
+    ambient_of,
+    named,
+    on_clock_of_file,
+    period,
+    pick,
+    refuse,
+    weather_file,
+)
+from ._given_spec import optional_spec, shared_limits
 
 
 def study_of(given: Given) -> dict[str, Any]:
     """The arguments of ``dispatch``, but for the strategy."""
-    outages = [dtr.Outage(*parts) for parts in given.get("outage", ())]
     tell(f"Reading {given['net']}", given["progress"])
     layout = pick(given, "decimal", *shared.TRANSFORMERS_LAYOUT)
     with TRANSFORMERS_FILE.naming_its_options():
@@ -37,10 +46,12 @@ def study_of(given: Given) -> dict[str, Any]:
             given["net"],
             given.get("transformers"),
             preset=optional_spec(given),
-            limits=optional_limits(given),
+            **shared_limits(given),
             **pick(given, "match_by", "f_hz"),
             **TRANSFORMERS_FILE.options(layout),
         )
+    if "f_hz" in given and given["net"].suffix.lower() not in (".m", ".mat"):
+        report(Note("unused_option", "--f-hz is not used: only a MATPOWER case lacks a frequency"))
     if wet := pick(given, "moisture_percent"):
         net = with_changed_specs(net, partial(changed_spec, **wet))
     if given.get("fans_failed"):
@@ -53,11 +64,15 @@ def study_of(given: Given) -> dict[str, Any]:
     timed = [x for x in (*profiles.values(), ambient) if isinstance(x, pd.Series | pd.DataFrame)]
     end = None
     if timed:
-        index, end = period(timed[0].index, given)
+        index, end = period(timed[0], given)
         profiles = {key: frame.loc[index] for key, frame in profiles.items()}
         ambient = _on_steps(ambient, index, end)
     elif pick(given, "start", "days"):
         raise InputError("--start and --days need --profiles or a weather file to choose from")
+    outages = [
+        dtr.Outage(table, index, *(on_clock_of_file(t, timed[0]) if timed else t for t in times))
+        for table, index, *times in given.get("outage", ())
+    ]
     options = pick(given, *(o for o in shared.SOLVING if o.name != "outage"), "progress")
     inputs = {"net": net, "profiles": profiles, "ambient": ambient}
     return {**inputs, "outages": outages, "end": end, **options} | _security(net, given)
@@ -119,7 +134,7 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
             air[index] = place_temperature_c(line, column, name, unit)
             if doubt := ambient_doubt(air[index], line.index):
                 line.doubt("implausible_ambient", doubt, column)
-    return pd.DataFrame(air, line.index)
+    return line.frame(air)  # type: ignore[arg-type]
 
 
 def _on_steps(ambient: Any, index: pd.DatetimeIndex, end: pd.Timestamp | None) -> Any:

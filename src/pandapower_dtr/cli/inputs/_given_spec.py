@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._notes import Note, report
+from ...grid._cooling import has_three_windings
 from ...io.tables._options import flag_of
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
@@ -156,16 +157,14 @@ def left_out(given: Given, spec: AnySpec) -> Iterator[str]:
     yield f"{'; '.join(filter(None, omitted)).capitalize()}."
 
 
-def has_three_windings(spec: AnySpec) -> bool:
-    return "three_winding" in flat_spec(spec).values()
-
-
 def own_limits(given: Given) -> dict[str, float]:
     return named(given, "limit_", *shared.OWN_LIMITS)
 
 
-def optional_limits(given: Given) -> Limits | None:
-    return Limits(**own) if (own := own_limits(given)) else None
+def shared_limits(given: Given) -> dict[str, Any]:
+    """The limits of transformers that have none of their own, as the library's keywords."""
+    own = own_limits(given)
+    return {"limits": Limits(**own) if own else None, "loading_type": given.get("limits")}
 
 
 def size_of(given: Given) -> str | float:

@@ -9,6 +9,8 @@ from datetime import datetime
 from typing import Any
 
 from ..._errors import InputError, check_number
+from ..._notes import report
+from ..._plausible import idle_load, rated_current_a
 from ..._series import MAX_LOADING_PU
 from ...io.tables._options import flag_of
 from ...thermal.models._bottom_oil_spec import BottomOilSpec
@@ -49,6 +51,8 @@ def settle_units(command: Command, given: Given) -> None:
                     f"{option.flag} needs {_NEEDS_FOR_AMPERES if unit == 'a' else _NEEDS}"
                 )
             given[option.stands_for] = loading = given[name] / per_pu(given)[unit]
+            if option.stands_for in ("load_pu", "prior_pu"):
+                report(idle_load(loading, option.flag))
             if abs(loading) > MAX_LOADING_PU:
                 raise InputError(f"{option.flag} is {loading:.3g} times the rating; check the unit")
 
@@ -79,6 +83,7 @@ def _settle_rating(given: Given) -> None:
         given.setdefault("rated_kva", 1000 * ratings[-1])
     for name in given.keys() & {"rated_kv", "rated_a"}:
         check_number(flag_of(name), given[name], above=0)
+    rated_current_a(*(given.get(name) for name in ("rated_kva", "rated_kv", "rated_a")))
 
 
 def per_pu(given: Mapping[str, Any]) -> dict[str, Any]:

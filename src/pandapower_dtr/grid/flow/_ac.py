@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import compress, islice
-from typing import TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandapower as pp
@@ -18,6 +18,7 @@ from .._tables import Element, Net, without_numba_advice, working_copy
 from ._nearby_flows import MAY_DIFFER, nearby_flows
 from ._network import Network
 from ._operating_point import AcGrid, OperatingPoint
+from ._sources import Sources, at_solved_nodes
 
 Schedule: TypeAlias = Mapping[tuple[str, str], Floats]
 """Values for whole columns of a net's tables, each shaped (element, time)."""
@@ -26,11 +27,13 @@ SCHEDULE_COLUMNS = (
     *((table, "p_mw") for table in ("gen", "sgen", "load", "storage", "dcline")),
     *((table, "q_mvar") for table in ("sgen", "load", "storage")),
     *((table, "vm_pu") for table in ("gen", "ext_grid")),
+    ("ext_grid", "va_degree"),
     *((table, "in_service") for table in ("line", "trafo", "trafo3w", "impedance")),
 )
 _SCALED_TABLES = ("gen", "sgen", "load", "storage")
 _STEPS_AT_ONCE = 300  # bounds the memory, and the work lost on steps that do not converge
 _SHORTEST_WAY = 1e-3
+_ROUNDING_MVAR = 1e-7
 
 
 def write_step(net: Net, schedule: Schedule, step: int) -> None:
@@ -55,11 +58,15 @@ class AcFlows:
     """
 
     loading: Floats
+    """In p.u. of the rating: of the current or, where that is ``rated_in_mva``, of the power."""
+    current: Floats
     p_mw: Floats
     q_mvar: Floats
     vm_pu: Floats
     entering_mw: Floats
     """At the from and the to end, shape (2, branch, time)."""
+    supply_mva: Complex
+    """What is fed into each of the Sources, shape (source, time)."""
     points: tuple[OperatingPoint, ...] = ()
     """By step, from a replay that keeps them."""
 
@@ -69,6 +76,15 @@ class NoAcSolutionError(SolverError):
 
     time: pd.Timestamp
 
+    @classmethod
+    def at(cls, time: pd.Timestamp) -> Self:
+        error = cls(
+            f"the AC power flow does not converge at {time}: the scheduled flows are more than "
+            "the net can carry; set max_loading_percent on its branches or lower the limits"
+        )
+        error.time = time
+        return error
+
 
 class AcReplay:
     """Power flows for the steps of one window; a step that has not changed is not solved again."""
@@ -76,9 +92,18 @@ class AcReplay:
     def __init__(
         self, net: Net, network: Network, trip: Element | None = None, *, keeps_points: bool = False
     ) -> None:
-        """``trip`` is out of service throughout; of ``parallel`` units, one is."""
+        """``trip`` is out of service throughout; of ``parallel`` units, one is.
+
+        Gens keep their reactive limits, unless the replay ``keeps_points`` for a linearisation.
+        Where the net without a trip then has no solution, the flow without those limits stands.
+        """
+        self._sources, self._trip = Sources(net, network), trip
         self._network, self._keeps_points = network, keeps_points
         self._net, self._rated_ka, self._off = without_scaling(net), network.rated_ka.copy(), None
+        if not (net.get("user_pf_options") or {}).get("enforce_q_lims"):
+            # That option would also clip an sgen's reactive power, which the verdict is to report.
+            self._net.sgen[["min_q_mvar", "max_q_mvar"]] = np.nan
+            self._net.sgen["reactive_capability_curve"] = False
         if trip:
             table, branches = self._net[trip[0]], network.branches_of(*trip)
             if (units := network.parallel[branches].max()) > 1:
@@ -95,6 +120,11 @@ class AcReplay:
         self._grids: dict[bytes | None, AcGrid] = {}
         self._points: dict[bytes, OperatingPoint] = {}
 
+    def reactive_range(self, schedule: Schedule, count: int) -> Floats:
+        """That of the Sources, in each of the schedule's steps."""
+        no_gens = np.empty((0, count))
+        return self._sources.reactive_range(schedule.get(("gen", "p_mw"), no_gens))
+
     def run(self, schedule: Schedule, times: pd.DatetimeIndex) -> AcFlows:
         def step_keys(columns: Iterable[tuple[str, str]]) -> list[bytes]:
             stacked = np.vstack([np.zeros(len(times)), *(schedule[each] for each in columns)])
@@ -103,6 +133,9 @@ class AcReplay:
         keys = step_keys(schedule)
         topologies = step_keys(each for each in schedule if each[1] == "in_service")
         kinds = step_keys(each for each in schedule if each not in MAY_DIFFER)
+        self._mvar = self.reactive_range(schedule, len(times))
+        if self._keeps_points:
+            self._mvar[0], self._mvar[1] = -np.inf, np.inf
         with without_numba_advice(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if self._keeps_points:  # whose rounds are many, and differ little
@@ -119,13 +152,34 @@ class AcReplay:
                     voltage = SolvedCase(self._net).last_equations().voltage
                     self._keep_points([keys[step]], voltage[:, None].copy())
                 self._kind = kinds[step]
-                self._solve_alike(schedule, keys, kinds, step + 1)
+                unlimited = self._solved.pop(keys[step]) if self._exceeds_mvar(step) else None
+                self._solve_alike(schedule, keys, kinds, step)
+                if unlimited is not None and keys[step] not in self._solved:
+                    self._solve_within_limits(keys[step], unlimited, time)
         rows = [self._solved[key] for key in keys]
-        loading, p_mw, q_mvar, vm_pu, entering_mw = (
-            np.stack(values, axis=-1) for values in zip(*rows, strict=True)
-        )
+        arrays: list[Any] = [np.stack(values, axis=-1) for values in zip(*rows, strict=True)]
         points = tuple(self._points[key] for key in keys if self._keeps_points)
-        return AcFlows(loading, p_mw, q_mvar, vm_pu, entering_mw, points)
+        return AcFlows(*[*arrays, points])
+
+    def _exceeds_mvar(self, step: int) -> bool:
+        case, (least, most) = SolvedCase(self._net), self._mvar[..., step]
+        mvar = case.supply_mva().imag[case.nodes_of(self._sources.buses)]
+        beyond = (mvar < least - _ROUNDING_MVAR) | (mvar > most + _ROUNDING_MVAR)
+        live = np.isfinite(case.bus[case.nodes_of(self._sources.buses), idx_bus.VM])
+        return bool((beyond & live & ~self._sources.is_reference).any())
+
+    def _solve_within_limits(
+        self, key: bytes, unlimited: tuple[Floats, ...], time: pd.Timestamp
+    ) -> None:
+        self._topology = self._kind = None  # no other step can start from this flow
+        try:
+            pp.runpp(self._net, max_iteration=30, enforce_q_lims=True)
+        except pp.LoadflowNotConverged as error:
+            if self._trip:
+                raise NoAcSolutionError.at(time) from error
+            self._solved[key] = unlimited
+        else:
+            self._keep([key], *self._solution())
 
     def _solve_alike(
         self, schedule: Schedule, keys: list[bytes], kinds: list[bytes], first: int
@@ -140,9 +194,11 @@ class AcReplay:
         )
         if alike := list(islice(unsolved, _STEPS_AT_ONCE)):
             values = {k: v[:, alike] for k, v in schedule.items() if k in MAY_DIFFER}
-            found = nearby_flows(self._net, equations, values, len(alike))
+            nodes = SolvedCase(self._net).nodes_of(self._sources.buses)
+            mvar = at_solved_nodes(self._mvar[..., alike], nodes, len(equations.voltage))
+            found = nearby_flows(self._net, equations, values, mvar)
             solved = [keys[step] for step in compress(alike, found.converged)]
-            self._keep(solved, found.vm_pu, found.entering_mva)
+            self._keep(solved, found.vm_pu, found.entering_mva, found.supply_mva)
             if self._keeps_points:
                 self._keep_points(solved, found.voltage)
 
@@ -185,29 +241,33 @@ class AcReplay:
             pp.runpp(net, max_iteration=30)
         except pp.LoadflowNotConverged as error:
             self._topology = self._kind = None  # so that no flow starts from the failed one
-            failure = NoAcSolutionError(
-                f"the AC power flow does not converge at {time}: the scheduled flows are more than "
-                "the net can carry; set max_loading_percent on its branches or lower the limits"
-            )
-            failure.time = time
-            raise failure from error
+            raise NoAcSolutionError.at(time) from error
 
-    def _solution(self) -> tuple[Floats, Complex]:
+    def _solution(self) -> tuple[Floats, Complex, Complex]:
         """pandapower's own, as the arrays of NearbyFlows."""
         case = SolvedCase(self._net)
         p_mw, q_mvar = case.branch.T[[[idx_brch.PF, idx_brch.PT], [idx_brch.QF, idx_brch.QT]]]
-        return case.bus[:, [idx_bus.VM]], (p_mw + 1j * q_mvar)[..., None]
+        entering = (p_mw + 1j * q_mvar)[..., None]
+        return case.bus[:, [idx_bus.VM]], entering, case.supply_mva()[:, None]
 
-    def _keep(self, keys: list[bytes], vm_pu: Floats, entering_mva: Complex) -> None:
+    def _keep(
+        self, keys: list[bytes], vm_pu: Floats, entering_mva: Complex, supply_mva: Complex
+    ) -> None:
         case = SolvedCase(self._net)
-        kilovolts = (vm_pu * case.bus[:, [idx_bus.BASE_KV]])[case.ends]
-        rated_mva = np.sqrt(3) * kilovolts * self._rated_ka[..., None]
-        loading = np.nan_to_num(np.abs(entering_mva) / rated_mva)
+        rated_mva = np.sqrt(3) * case.bus[case.ends, idx_bus.BASE_KV] * self._rated_ka
+        apparent = np.nan_to_num(np.abs(entering_mva) / rated_mva[..., None])
+        with np.errstate(invalid="ignore"):
+            current = np.nan_to_num(apparent / vm_pu[case.ends])
+        loading = np.where(self._network.rated_in_mva[:, None], apparent, current)
         power = np.nan_to_num(np.where(loading[1] > loading[0], -entering_mva[1], entering_mva[0]))
-        voltage = vm_pu[case.nodes_of(self._net.bus.index)]
-        arrays = loading.max(axis=0), power.real, power.imag, voltage
-        by_step = zip(
-            *(np.moveaxis(each, -1, 0) for each in (*arrays, np.nan_to_num(entering_mva.real))),
-            strict=True,
+        arrays = (
+            loading.max(axis=0),
+            current.max(axis=0),
+            power.real,
+            power.imag,
+            vm_pu[case.nodes_of(self._net.bus.index)],
+            np.nan_to_num(entering_mva.real),
+            supply_mva[case.nodes_of(self._sources.buses)],
         )
+        by_step = zip(*(np.moveaxis(each, -1, 0) for each in arrays), strict=True)
         self._solved.update(zip(keys, by_step, strict=True))

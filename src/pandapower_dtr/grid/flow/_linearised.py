@@ -75,12 +75,18 @@ class LinearisedFlows:
         to_current = diagonal(ends @ direction.conj()) @ to_current[by_step]
         current = to_current @ voltage
         turned = 1j * (to_current @ diagonal(voltage) - diagonal(current) @ ends)
+        stretched = to_current @ diagonal(direction)
+        if network.rated_in_mva.any():  # the loading is then the current times the voltage
+            in_mva = np.tile(network.rated_in_mva, 2).repeat(self._steps)
+            scale = np.where(in_mva, ends @ np.abs(voltage), 1.0)
+            stretched = diagonal(scale) @ stretched + diagonal(current * in_mva) @ ends
+            turned, current = diagonal(scale) @ turned, scale * current
         self._outputs = sparse.block_array(
             [
                 [None, nodes, None, None],
                 [None, None, nodes, None],
                 [None, None, None, nodes],
-                [turned, to_current @ diagonal(direction), None, None],
+                [turned, stretched, None, None],
             ],
             format="csr",
         )

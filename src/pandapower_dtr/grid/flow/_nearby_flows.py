@@ -6,7 +6,7 @@ for Newton's method to reach pandapower's tolerance on all of them together.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pandapower.pypower.dSbus_dV import dSbus_dV
@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from ..._types import Bools, Floats
 from .._internals import AcEquations, Complex, SolvedCase
 from .._tables import Net
+from ._topology import switching_states
 
 _INJECTED = {
     **{(table, "p_mw"): 1 for table in ("gen", "sgen")},
@@ -39,13 +40,20 @@ class NearbyFlows:
     """At the from and the to end, shape (2, branch, step)."""
     voltage: Complex
     """Of the nodes with a supply."""
+    supply_mva: Complex
+    """What the ext_grids, gens and converters of each node feed in."""
 
 
 def nearby_flows(
-    net: Net, equations: AcEquations, values: Mapping[tuple[str, str], Floats], count: int
+    net: Net, equations: AcEquations, values: Mapping[tuple[str, str], Floats], mvar: Floats
 ) -> NearbyFlows:
-    """The flows of a solved net whose ``scaling`` is 1, with ``count`` other sets of values."""
-    case = SolvedCase(net)
+    """The flows of a solved net whose ``scaling`` is 1, with other sets of values.
+
+    ``mvar`` has the reactive limits of the nodes in each of them, shape (2, node, step).
+    """
+    case, count, solved = SolvedCase(net), mvar.shape[-1], equations.voltage
+    demand = case.supply_mva()[: len(solved)] - case.base_mva * _fed_in(equations, solved)
+    demand = np.repeat(demand[:, None], count, axis=1)
     power = np.repeat(equations.injection[:, None], count, axis=1)
     magnitude = np.repeat(np.abs(equations.voltage)[:, None], count, axis=1)
     for (table, column), new in values.items():
@@ -55,7 +63,9 @@ def nearby_flows(
         else:
             change = new[rows] - net[table][column].to_numpy()[rows, None]
             np.add.at(power, nodes, _INJECTED[table, column] * change / case.base_mva)
-    voltage, converged = newton(equations, power, magnitude)
+            np.subtract.at(demand, nodes, _INJECTED[table, column] * change * (table != "gen"))
+    room = (mvar - demand.imag) / case.base_mva
+    voltage, converged = newton_within_limits(equations, power, magnitude, room)
     voltage = voltage[:, converged]
     vm_pu = np.full((len(case.bus), voltage.shape[1]), np.nan)
     vm_pu[: len(voltage)] = np.abs(voltage)
@@ -64,7 +74,44 @@ def nearby_flows(
     for end, admittance in enumerate(equations.end_admittances):
         entering[end, live] = voltage[case.ends[end, live]] * np.conj(admittance @ voltage)
     entering *= case.base_mva
-    return NearbyFlows(converged, vm_pu, entering, voltage)
+    supply = np.zeros(vm_pu.shape, dtype=complex)
+    supply[: len(voltage)] = case.base_mva * _fed_in(equations, voltage) + demand[:, converged]
+    return NearbyFlows(converged, vm_pu, entering, voltage, supply)
+
+
+def _fed_in(equations: AcEquations, voltage: Complex) -> Complex:
+    return np.asarray(voltage * np.conj(equations.admittance @ voltage))
+
+
+def newton_within_limits(
+    equations: AcEquations, power: Complex, magnitude: Floats, room: Floats
+) -> tuple[Complex, Bools]:
+    """``newton``, with the reactive power fed into each PV node kept in ``room`` (2, node, step).
+
+    As with pandapower's ``enforce_q_lims``, all nodes beyond a limit become PQ nodes at that limit,
+    and stay so.
+    """
+    voltage, converged = newton(equations, power, magnitude)
+    pv = equations.pv_nodes
+    if not np.isfinite(room[:, pv]).any():
+        return voltage, converged
+    needed = _fed_in(equations, voltage).imag[pv]
+    available = np.clip(needed, *room[:, pv])
+    beyond = (np.abs(needed - available) > equations.tolerance) & converged
+    for limited, steps in switching_states(beyond) if beyond.any() else ():
+        if limited.any():
+            own = power[:, steps]
+            own.imag[pv[limited]] = available[limited][:, steps]
+            fewer = replace(
+                equations,
+                voltage=voltage[:, steps.argmax()],
+                pv_nodes=pv[~limited],
+                pq_nodes=np.append(equations.pq_nodes, pv[limited]),
+            )
+            voltage[:, steps], converged[steps] = newton_within_limits(
+                fewer, own, np.abs(voltage[:, steps]), room[..., steps]
+            )
+    return voltage, converged
 
 
 def newton(equations: AcEquations, power: Complex, magnitude: Floats) -> tuple[Complex, Bools]:

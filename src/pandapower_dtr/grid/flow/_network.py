@@ -4,9 +4,10 @@ Switches, taps, parallel units and islands are thus read exactly as pandapower r
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandapower as pp
@@ -17,21 +18,20 @@ from scipy import sparse
 from ..._errors import InputError
 from ..._notes import Note, listed
 from ..._types import Bools, Floats, Ints
+from .._accounting import MODELLED
 from .._internals import SolvedCase
 from .._tables import (
     Element,
     Net,
     flags,
+    notes_on_rows,
     numbers,
     refuse_elements,
     without_numba_advice,
     working_copy,
 )
 
-_MODELLED = (
-    "bus", "line", "trafo", "trafo3w", "impedance", "dcline", "switch", "load", "sgen", "gen",
-    "ext_grid", "storage", "motor", "shunt", "ward", "xward",
-)  # fmt: skip
+MVA_COLUMN = "rated_in_mva"
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _REQUIRED = {
     "bus": ("vn_kv",),
@@ -64,6 +64,8 @@ class Network:
     fixed_demand_mw: Floats
     """Wards, shunts and motors."""
     fixed_demand_mvar: Floats
+    has_fixed_load: Bools
+    """The nodes with a ward or a motor. A shunt alone is no load that could be lost."""
     table: np.ndarray
     element: Ints
     parallel: Floats
@@ -78,6 +80,8 @@ class Network:
     """At the from and the to end, shape (2, branch)."""
     rated_ka: Floats
     """At the from and the to end, shape (2, branch); inf where that end has no rating."""
+    rated_in_mva: Bools
+    """Where the rating limits the apparent power, and not the current."""
     rated_mw: Floats
     """The flow that gives 100 % loading at nominal voltage."""
     lowest_voltage_rated_mw: Floats
@@ -97,6 +101,13 @@ class Network:
     def branches_of(self, table: str, element: int | None = None) -> Ints:
         chosen = self.table == table
         return np.flatnonzero(chosen if element is None else chosen & (self.element == element))
+
+    def limiting_current(self, elements: Iterable[Element]) -> Self:
+        """With these elements rated by their current, as a thermal model is."""
+        in_mva = self.rated_in_mva.copy()
+        for element in elements:
+            in_mva[self.branches_of(*element)] = False
+        return replace(self, rated_in_mva=in_mva)
 
     def owners(self, branches: Ints | Bools | slice = slice(None)) -> list[Element]:
         """The element that each of these branches belongs to."""
@@ -140,8 +151,19 @@ def read_network(net: Net) -> Network:
     # A branch with no rating of its own takes its switches'.
     rated_ka = np.where(np.isinf(rated_ka).all(axis=0), switch_ka, rated_ka)
     switch_mw = np.sqrt(3) * bus[ends, idx_bus.BASE_KV] * switch_ka
-    rated_mw = np.sqrt(3) * bus[ends, idx_bus.BASE_KV] * rated_ka
-    rated_mw[:, table == "impedance"] = numbers(net, "impedance", "sn_mva", np.inf)
+    mva_per_ka, rated_in_mva = np.sqrt(3) * bus[ends, idx_bus.BASE_KV], table == "impedance"
+    rated_mw = mva_per_ka * rated_ka
+    rated_mw[:, rated_in_mva] = numbers(net, "impedance", "sn_mva", np.inf)
+    rated_ka[:, rated_in_mva] = (rated_mw / mva_per_ka)[:, rated_in_mva]
+    for name in ("line", "trafo"):
+        rated_in_mva[table == name] = own = flags(net, name, MVA_COLUMN, False)
+        switched = np.isfinite(switch_ka[:, table == name]).any(axis=0)
+        cause = "is True, but a switch's in_ka limits the current; give one of the two"
+        refuse_elements(net, name, own & switched, MVA_COLUMN, cause)
+    fixed_loads = [
+        case.nodes_of(net[name].bus[flags(net, name, "in_service", True)])
+        for name in ("ward", "xward", "motor")
+    ]
     holds_voltage = bus[:, idx_bus.BUS_TYPE] != idx_bus.PQ
     set_point = np.where(holds_voltage, np.fmin(bus[:, idx_bus.VM], 1.0), 1.0)
     reference = np.flatnonzero(nodes[:, idx_bus.BUS_TYPE] == idx_bus.REF)
@@ -153,6 +175,7 @@ def read_network(net: Net) -> Network:
         holds_voltage=holds_voltage[: len(nodes)],
         fixed_demand_mw=nodes[:, idx_bus.PD] + nodes[:, idx_bus.GS],
         fixed_demand_mvar=nodes[:, idx_bus.QD] - nodes[:, idx_bus.BS],
+        has_fixed_load=np.isin(np.arange(len(nodes)), np.concatenate(fixed_loads)),
         table=table,
         element=element,
         parallel=parallel,
@@ -164,6 +187,7 @@ def read_network(net: Net) -> Network:
         shift_rad=np.where(in_service, np.radians(branch[:, idx_brch.SHIFT]), 0.0),
         no_load_mw=np.where(in_service, no_load * base_mva, 0.0),
         rated_ka=rated_ka,
+        rated_in_mva=rated_in_mva,
         rated_mw=rated_mw.min(axis=0),
         lowest_voltage_rated_mw=(rated_mw * set_point[ends]).min(axis=0),
         switch_ka=switch_ka,
@@ -175,7 +199,7 @@ def _check_tables(net: Net) -> None:
     for name, frame in net.items():
         if not isinstance(frame, pd.DataFrame) or name.startswith(("res_", "_")) or frame.empty:
             continue
-        if name in _MODELLED:
+        if name in MODELLED:
             if frame.index.has_duplicates:
                 twice = frame.index[frame.index.duplicated()][0]
                 raise InputError(f"{name} {twice} appears twice", element=(name, twice))
@@ -243,8 +267,13 @@ def _rated_switches(net: Net) -> pd.DataFrame:
     return net.switch.assign(in_ka=in_ka)[rated]
 
 
-def switch_doubts(net: Net, network: Network) -> Iterator[Note]:
-    """Names the rated switches whose current is not known, since their buses are one node."""
+def unrated_notes(net: Net, network: Network) -> Iterator[Note]:
+    """Names the branches without a rating, and the switches whose current is not known."""
+    for table, rating in (("line", "max_i_ka"), ("trafo3w", "sn_mva of a winding")):
+        unrated = (network.table == table) & network.in_service & np.isinf(network.rated_mw)
+        cause = f"the {rating} or df is empty or 0, so the loading is neither limited nor checked."
+        chosen = np.asarray(net[table].index.isin(network.element[unrated]))
+        yield from notes_on_rows(net, table, chosen, "no_rating", cause)
     rated = _rated_switches(net)
     fused = rated[(rated.et == "b") & ~rated.index.isin(network.element[network.table == "switch"])]
     if len(fused := fused.index[network.nodes_of(fused.bus) >= 0]):

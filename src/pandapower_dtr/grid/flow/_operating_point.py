@@ -26,6 +26,7 @@ class AcGrid:
         self.ends = np.where(live, case.ends, -1).ravel()
         self.admittance = sparse.coo_array(equations.admittance * case.base_mva)
         """In MVA at 1 p.u."""
+        self.base_mva = case.base_mva
         self.shunt_mva = case.bus[:count, idx_bus.GS] - 1j * case.bus[:count, idx_bus.BS]
         self.holds_voltage = ~np.isin(np.arange(count), equations.pq_nodes)
         self.is_reference = self.holds_voltage & ~np.isin(np.arange(count), equations.pv_nodes)

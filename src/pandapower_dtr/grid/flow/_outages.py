@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_choice
+from ..._public import public
 from ..._series import HOUR, moment_on
 from ..._types import Bools, Floats
 from .._profiles import Profiles
@@ -16,6 +17,7 @@ from ._network import Network
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
 
+@public
 @dataclass(frozen=True)
 class Outage:
     """A line, trafo, trafo3w or impedance that is off from ``start`` until ``end``.

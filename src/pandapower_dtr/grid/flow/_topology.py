@@ -49,12 +49,16 @@ class SpanningForest:
         angles = np.zeros(network.node_count)
         angles[network.reference_nodes] = network.reference_angle_rad
         self._root_angle = angles[roots]
+        self.roots: Ints = roots
+        """The reference node of each node's tree."""
         chords = np.setdiff1d(live, tree)
         first, last = network.from_node[chords], network.to_node[chords]
         own = sparse.eye_array(shape[1]).tocsr()[chords]
         self.loops = sparse.csr_array(own - self._paths[first] + self._paths[last])
         """(loop, branch): ±1 along each loop."""
         self.loops.eliminate_zeros()
+        self.loop_roots: Ints = roots[np.stack([first, last])]
+        """The reference nodes at the two ends of each loop."""
         turn = self._root_angle[first] - self._root_angle[last] - self.loops @ network.shift_rad
         # Shifts that differ by whole turns, such as 330° and −30°, drive no current.
         self.loop_angle_rad: Floats = turn - 2 * np.pi * np.round(turn / (2 * np.pi))

@@ -34,6 +34,8 @@ class Trip:
     """The share of its own rating that the element keeps: (n − 1)/n of n parallel units."""
     cut_off: Ints
     """The nodes with a bus that lose their supply."""
+    reroutes: bool
+    """Whether two of its ends keep their supply, so that other branches take over its flow."""
 
     def flows_mw(self, flow_mw: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The flows of ``rows`` afterwards, from those of all branches before, (branch, time)."""
@@ -102,4 +104,7 @@ class TripFlows:
         factors = direct + shares @ (inverse @ (lost * direct[branches]))
         factors[branches] = (1 - lost) * factors[branches] - lost * np.eye(count)
         cut_off = np.flatnonzero(dead & self._has_bus)
-        return Trip(element, branches, factors, carrying, 1 - lost, cut_off)
+        supplied = ends.any(axis=1) & ~dead
+        return Trip(
+            element, branches, factors, carrying, 1 - lost, cut_off, bool(supplied.sum() > 1)
+        )

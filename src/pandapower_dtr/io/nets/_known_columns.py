@@ -8,7 +8,8 @@ from dataclasses import fields
 from ..._series import YEAR_H
 from ...thermal._limits import Limits
 from ..series._quantities import Nameplate
-from ..tables._names import ALL_UNITS, key, split_unit, words
+from ..tables._accounting import is_descriptive, is_filled
+from ..tables._names import ALL_UNITS, key, mentions, split_unit, vocabulary, words
 from ..tables._table import Table
 from ._elements import doubt
 from ._row_spec import HARMONIC_FACTORS, HARMONIC_LOSSES, SPEC_FIELDS, THERMOSTATS
@@ -18,6 +19,7 @@ TEXT_FIELDS = (
     "name", "index", "table", "preset", "cooling", "paper", "standard", "loading_type", "unit",
     "weather", "spec_file", "tap_pos", "tap_load_loss_kw", "tau_oil_law", *THERMOSTATS,
 )  # fmt: skip
+OF_DISPATCH = ("life_budget_h", *(f"plus_limit_{name}" for name in LIMIT_FIELDS))
 PLATE_FIELDS = tuple(field.name for field in fields(Nameplate))
 IDENTIFIERS = (
     "transformer", "trafo", "transformer_id", "trafo_id", "transformer_name", "asset_id", "asset",
@@ -42,8 +44,10 @@ COLUMNS: dict[str, tuple[str, float]] = {
     **{f"harmonic_{name}": (name, 1) for name in HARMONIC_FACTORS},
     **{f"fans_{name}": (name, 1) for name in THERMOSTATS},
     **{
-        f"{word}_{unit}".lstrip("_"): ("rated_kva", factor)
-        for word in ("rated", "rating", "ratings", "rated_power", "sn", "size", "nameplate", "")
+        "_".join(filter(None, (owner, word, unit))): ("rated_kva", factor)
+        for owner in ("", "transformer", "trafo")
+        for word in ("rated", "rating", "ratings", "rated_power", "sn", "size", "nameplate",
+                     "nameplate_rating", "capacity", "")
         for unit, factor in (("kva", 1), ("mva", 1000))
     },
     **{f"{name}_years": (f"{name}_h", YEAR_H) for name in ("age", "used_life", "life_budget")},
@@ -74,6 +78,14 @@ _LOOKS_THERMAL = re.compile(
 )
 
 
+# What an asset register holds besides names and places.
+_ASSET_DATA = vocabulary(
+    "manufacturer make maker model serial year built installed install* commission* baujahr "
+    "hersteller vector vector_group phases customer* kunden* volt* kv hv lv primary secondary "
+    "impedance uk vk mounting weight mass kg tap_min tap_max tap_range cost price"
+)
+
+
 def recognised(table: Table) -> Iterator[tuple[str, int]]:
     """Each column that is read, with its spelling among the known ones."""
     seen: dict[str, int] = {}
@@ -89,7 +101,15 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
                 both = table.listing([seen[field], column])
                 raise table.error(f"the columns {both} both give {field}; remove one")
             seen[field] = column
+            if spelling in ("hot_spot_c", "top_oil_c") and is_filled(table.cells[column]):
+                cause = (
+                    f"the column {name!r} is taken as a limit, not as a measurement; name it "
+                    f"limit_{spelling} if it is one"
+                )
+                doubt("ambiguous_column", table.name, cause)
             yield spelling, column
+        elif not is_filled(table.cells[column]):
+            continue
         elif near := difflib.get_close_matches(key(name), _BY_KEY, 1, 0.85):
             advice = f"if you mean {_BY_KEY[near[0]]}, rename it"
             doubt("unused_column", table.name, f"the column {name!r} is not read; {advice}")
@@ -100,6 +120,8 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
                 f"the column {name!r} is not read; to use it, give it a name such as "
                 "limit_loading_percent, limit_hot_spot_c, limit_top_oil_c or top_oil_rise_k",
             )
+        elif name and not is_descriptive(name) and not mentions(name, _ASSET_DATA):
+            doubt("unused_column", table.name, "the column '{}' is not read", [name])
 
 
 def spelling_of(name: str) -> str | None:

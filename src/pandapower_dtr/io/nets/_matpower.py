@@ -8,21 +8,40 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.converter.pypower import from_ppc
-from pandapower.pypower.idx_brch import ANGMAX, ANGMIN, BR_B, BR_STATUS, BR_X, RATE_A, SHIFT, TAP
+from pandapower.pypower.idx_brch import (
+    ANGMAX,
+    ANGMIN,
+    BR_B,
+    BR_STATUS,
+    BR_X,
+    RATE_A,
+    RATE_B,
+    RATE_C,
+    SHIFT,
+    TAP,
+)
 from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, NONE, PV, REF
-from pandapower.pypower.idx_gen import GEN_STATUS
+from pandapower.pypower.idx_gen import GEN_STATUS, PC1, QC2MAX, RAMP_AGC, RAMP_Q
 from scipy import sparse
 
 from ..._errors import InputError
 from ..._types import Floats, Ints
 from ...grid._tables import Net
 from ...grid._thermal_columns import UNRATED_FROM_MVA
+from ...grid.flow._network import MVA_COLUMN
+from ...optimise.study._contingencies import SHORT_TIME_COLUMN
 from ._elements import doubt
 from ._matpower_file import read_case
 
 _UNSTATED_KV = 100.0
 _HIGHEST_DYNAMIC_PU = 2.0  # the highest current in IEC 60076-7's table of limits
 _UNIT_TABLES = ("ext_grid", "gen", "sgen")
+# The fields that are read, and then names, places and the results of a run.
+_ACCOUNTED_FOR = (
+    "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost",
+    "version", "name", "description", "areas", "gentype", "genfuel", "bus_geo", "bus_coords",
+    "f", "et", "success", "iterations", "order", "internal",
+)  # fmt: skip
 _DC_COLUMNS = (
     "from_bus", "to_bus", "in_service", "p_mw", "", "", "", "vm_from_pu", "vm_to_pu", "min_p_mw",
     "max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar", "loss_mw",
@@ -33,8 +52,7 @@ _DC_COLUMNS = (
 def read_matpower(file: Path, f_hz: float) -> Net:
     case = read_case(file)
     bus, gen, branch, dcline = (case[name] for name in ("bus", "gen", "branch", "dcline"))
-    unread = [f"mpc.{name}" for name in ("A", "N", "if", "reserves") if name in case]
-    doubt("unused_table", file.name, "the constraints or costs in {} are not read", unread)
+    _report_unread(file, case)
     bus[:, 0] -= 1
     if bus[:, 0].min() < 0 or len(set(bus[:, 0])) < len(bus):
         raise InputError(f"{file.name}: the bus numbers must be positive, and differ")
@@ -94,6 +112,11 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     if branch.shape[1] > ANGMAX:
         _limit_angles(file, net, "line", branch[lines])
         _limit_angles(file, net, "trafo", branch[trafos])
+    for table, own in (("line", branch[lines]), ("trafo", branch[trafos])):
+        _set_ratings(file, net, table, own)
+    # Its voltage is free within the band of its bus, but several references keep their angles.
+    alone = ~pd.Index(island[net.bus.index.get_indexer(net.ext_grid.bus)]).duplicated(False)
+    net.ext_grid["controllable"] = alone
     _add_dc_lines(file, net, dcline)
     # An island that only a DC line feeds still needs a reference for its angles.
     fed = terminals[:, dcline[:, 2] > 0].ravel()
@@ -107,6 +130,47 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     _add_costs(file, net, case, "gencost", [owners.get(f"gen {r + 1}") for r in range(len(gen))])
     _add_costs(file, net, case, "dclinecost", [("dcline", index) for index in net.dcline.index])
     return net
+
+
+def _report_unread(file: Path, case: dict[str, Any]) -> None:
+    unread = [
+        f"mpc.{name}"
+        for name, value in case.items()
+        if name not in _ACCOUNTED_FOR and not name.endswith("_name") and np.size(value)
+    ]
+    doubt(
+        "unused_table", file.name, "the elements, constraints or costs in {} are not read", unread
+    )
+    gen = case["gen"]
+    for what, columns in (
+        ("capability curves", gen[:, PC1 : QC2MAX + 1]),
+        ("ramps", gen[:, RAMP_AGC : RAMP_Q + 1]),
+    ):
+        given = (np.isfinite(columns) & (columns != 0)).any(axis=1) & (gen[:, GEN_STATUS] > 0)
+        names = [f"gen {row + 1}" for row in np.flatnonzero(given)]
+        doubt("unused_column", file.name, f"the {what} of {{}} are not read", names)
+    if case["gencost"][:, 1:3].any():
+        cause = "there is no unit commitment, so the costs of start-up and shut-down do not count"
+        doubt("no_commitment", file.name, cause)
+
+
+def _set_ratings(file: Path, net: Net, table: str, branch: Floats) -> None:
+    """The ratings are in MVA, and the lower of rateB and rateC holds after a trip."""
+    frame, emergency = net[table], branch[:, [RATE_B, RATE_C]]
+    if frame.empty:
+        return
+    frame[MVA_COLUMN] = True
+    emergency = np.where((emergency > 0) & np.isfinite(emergency), emergency, np.nan)
+    lowest = np.fmin.reduce(emergency, axis=1)
+    percent = 100 * lowest / np.where(branch[:, RATE_A] > 0, branch[:, RATE_A], np.inf)
+    if (percent > 10).any():
+        frame[SHORT_TIME_COLUMN] = np.where(percent > 10, percent, np.nan)
+    cause = "rateB and rateC of {} are not read, since rateA is missing or far higher"
+    doubt(
+        "unused_column", file.name, cause, frame.name[(percent <= 10) & frame.in_service].tolist()
+    )
+    if (np.fmax.reduce(emergency, axis=1) > lowest).any():
+        doubt("emergency_rating", file.name, "the lower of rateB and rateC holds after a trip")
 
 
 def _connect(file: Path, case: dict[str, Any], name: str, ends: int, status: int) -> Ints:

@@ -50,6 +50,8 @@ def _text_fields(file: Path) -> dict[str, Any]:
     _refuse_code(file, text)
     text = re.sub(r"\.\.\..*\n", " ", text)
     case: dict[str, Any] = dict.fromkeys(re.findall(r"\bmpc\.(\w+)", text))
+    for name in re.findall(r"\bmpc\.(\w+)\s*=\s*[\[{][\s;]*[\]}]", text):
+        case[name] = ()
     if base := re.search(r"mpc\.baseMVA\s*=[\s\[]*([\d.eE+]+)[ \t\]]*[;\n]", text):
         case["baseMVA"] = float(base[1])
     for name in _LEAST_COLUMNS:

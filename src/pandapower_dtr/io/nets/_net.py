@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ..._errors import InputError, StudyWarning, check_choice, check_number
+from ..._note_codes import WARNING
+from ..._notes import collect_notes
+from ...grid._accounting import keep_reading_notes
 from ...grid._cooling import SAME_RATING
-from ...grid._tables import Net
+from ...grid._tables import Net, describe
 from ...grid._thermal_columns import (
     RATING_COLUMN,
     TRANSFORMER_TABLES,
@@ -24,9 +27,10 @@ from ..tables._source import NET_FILE, count_lines, existing_file, file_kind, op
 from ._elements import doubt, match_elements
 from ._net_workbook import read_net_workbook
 from ._row_spec import default_spec
-from ._transformer_table import TransformerTable
+from ._transformer_table import DefaultLimits, TransformerTable, default_limits
 from ._vetting import load_json
 
+_OF_FLEETS = ("unit", "power_factor", "weather")
 _LIFE = ("age_h", "used_life_h", "life_budget_h", "start_loading_pu")
 
 
@@ -36,6 +40,7 @@ def read_net(
     *,
     preset: str | AnySpec | None = None,
     limits: Limits | None = None,
+    loading_type: str | None = None,
     match_by: str | None = None,
     f_hz: float = 50.0,
     **options: Any,
@@ -47,11 +52,26 @@ def read_net(
         preset, limits: For what its rows leave open. By default the net's ``cooling_type`` and
             IEC's normal cyclic limits for the size. Without a table, ``preset`` goes to every
             transformer that has no thermal data yet.
+        loading_type: IEC's limits of this type for each size, which ``limits`` then changes.
         match_by: "name" or "index", where the table's labels could be either.
         f_hz: The frequency of a MATPOWER case, which does not state it.
         **options: For the table, as for ``read_series``.
     """
-    file, settings, spec = existing_file(path), Options.of(options), default_spec(preset)
+    with collect_notes() as notes:
+        net = _read(existing_file(path), f_hz)
+        _add_thermal_data(
+            net,
+            transformers,
+            default_spec(preset),
+            default_limits(limits, loading_type),
+            match_by,
+            Options.of(options),
+        )
+    keep_reading_notes(net, [note for note in notes if note.severity != WARNING])
+    return net
+
+
+def _read(file: Path, f_hz: float) -> Net:
     kind = file_kind(file, NET_FILE)
     try:
         if file.suffix.lower() in (".m", ".mat"):
@@ -71,16 +91,35 @@ def read_net(
         or net["bus"].empty
     ):
         raise InputError(f"{file.name} holds no pandapower net with buses")
+    return net
+
+
+def _add_thermal_data(
+    net: Net,
+    transformers: FilePath | pd.DataFrame | None,
+    spec: AnySpec | str | None,
+    limits: DefaultLimits,
+    match_by: str | None,
+    settings: Options,
+) -> None:
     if transformers is not None:
-        _add_rows(net, TransformerTable(transformers, settings), spec, limits, match_by)
+        _add_rows(net, TransformerTable(transformers, settings, _OF_FLEETS), spec, limits, match_by)
     elif spec is not None:
         have = stored_models(net)
         for table in TRANSFORMER_TABLES:
             bare = [index for index in net[table].index if (table, index) not in have]
-            add_thermal_model(net, _rated(net, table, bare), spec, limits, table=table)
-    elif limits is not None:
+            alike: dict[Limits, list[int]] = {}
+            for index in _rated(net, table, bare):
+                alike.setdefault(limits.of(net[table].at[index, RATING_COLUMN[table]]), []).append(
+                    index
+                )
+            for own, same in alike.items():
+                add_thermal_model(net, same, spec, own, table=table)
+        if limits != DefaultLimits() and have:
+            cause = "the limits are not applied to {}, which the net already has limits for"
+            doubt("unused_option", "the net", cause, [*map(describe, have)])
+    elif limits != DefaultLimits():
         raise InputError("limits apply to a table of transformers or a preset; give one of them")
-    return net
 
 
 def _from_json(file: Path) -> Net:
@@ -103,7 +142,7 @@ def _add_rows(
     net: Net,
     rows: TransformerTable,
     spec: AnySpec | str | None,
-    limits: Limits | None,
+    limits: DefaultLimits,
     by: str | None,
 ) -> None:
     column = next(name for name in (by, "index", "name", "id") if name in rows.labels)

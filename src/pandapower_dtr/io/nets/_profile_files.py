@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
+from ..._notes import report
 from ..._series import HOUR, step_hours
 from ...grid._profiles import PROFILE_COLUMNS
 from ...grid._tables import Net, require_net
+from ..series._column_choice import ambient_candidates
 from ..series._read import read_timeline
 from ..series._timeline import Timeline, onto, reading_attrs
+from ..series._unused import unused_notes
 from ..tables import _names as names
 from ..tables._names import key, label_key, split_unit, unit_in
 from ..tables._numbers import holds_only_text
@@ -91,7 +94,7 @@ def _sources(
     """Each profile with its table, and the element that each of its columns names."""
 
     def whole(profile: Key, path: FilePath, **more: Any) -> tuple[Key, Timeline, dict[int, str]]:
-        line = read_timeline(path, options | more)
+        line = read_timeline(path, options | more, ["1"])  # columns 1 to 24 are elements here
         return profile, line, {c: line.table.header[c] for c in line.data_columns}
 
     if isinstance(files, Mapping):
@@ -124,6 +127,8 @@ def _sources(
             "say which profile this is, as in {'load.p_mw': path}, or name the file "
             "load.p_mw.csv, or its columns like load.p_mw.3"
         )
+    others = [c for c in line.data_columns if not any(c in own for own in found.values())]
+    report(*unused_notes(line.table, others, ambient_candidates(line.table, others)))
     yield from ((profile, line, labels) for profile, labels in found.items())
 
 

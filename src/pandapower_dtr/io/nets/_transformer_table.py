@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -11,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
-from ...thermal._limits import Limits, require_limits
+from ..._plausible import check_plausible
+from ...thermal._limits import Limits, or_infinite, require_limits
 from ...thermal._models import AnySpec
+from ...thermal.models._stages import StagedCoolingSpec
 from ...thermal.specs._scenarios import at_tap, has_taps
 from ..series._quantities import Nameplate, check_unit
+from ..tables._accounting import is_filled
 from ..tables._formats import read_table
 from ..tables._names import LOAD_UNITS, label
 from ..tables._numbers import not_a_number, parse_numbers
@@ -41,6 +45,32 @@ _SEVERAL_RATINGS = re.compile(r"(?i)\d *([km]va)? *[/\\|–-] *\d")
 
 
 @dataclass(frozen=True)
+class DefaultLimits:
+    """For what a row leaves open: ``given`` alone, or IEC's of a ``loading_type`` changed by it."""
+
+    given: Limits | None = None
+    loading_type: str | None = None
+
+    @property
+    def stated(self) -> dict[str, float]:
+        return {k: v for k, v in vars(self.given or Limits()).items() if v is not None}
+
+    def of(self, size: str | float, own_type: str | None = None) -> Limits:
+        """``own_type`` is the row's loading type, which goes first."""
+        if own_type is not None:
+            return Limits.iec(own_type.replace(" ", "_").replace("-", "_"), size)
+        if self.given is not None and self.loading_type is None:
+            return self.given
+        return replace(Limits.iec(self.loading_type or "normal_cyclic", size), **self.stated)
+
+
+def default_limits(limits: Limits | None, loading_type: str | None) -> DefaultLimits:
+    if loading_type is not None:
+        Limits.iec(loading_type)  # a wrong name is the call's fault, and not a row's
+    return DefaultLimits(None if limits is None else require_limits(limits), loading_type)
+
+
+@dataclass(frozen=True)
 class Transformer:
     """One row, checked. ``values`` has its filled cells by field."""
 
@@ -60,7 +90,10 @@ class TransformerTable:
         labels: For the columns "name", "id" and "index" that the table has, each row's text.
     """
 
-    def __init__(self, source: FilePath | pd.DataFrame, options: Options) -> None:
+    def __init__(
+        self, source: FilePath | pd.DataFrame, options: Options, unused: Collection[str] = ()
+    ) -> None:
+        """``unused`` are the fields that the caller has no use for, although they could matter."""
         self.table: Table = (
             frame_table(source, "the table of transformers")
             if isinstance(source, pd.DataFrame)
@@ -74,6 +107,9 @@ class TransformerTable:
         for spelling, column in recognised(self.table):
             field, factor = COLUMNS[spelling]
             cells = self.table.cells[column]
+            if field in unused and is_filled(cells):
+                name = self.table.header[column]
+                doubt("unused_column", self.table.name, "the column '{}' is not used here", [name])
             if field in (*TEXT_FIELDS, "id"):
                 self._cells[field] = [(_path if field == "spec_file" else label)(c) for c in cells]
                 continue
@@ -135,7 +171,7 @@ class TransformerTable:
         self,
         position: int,
         spec: AnySpec | str | None,
-        limits: Limits | None,
+        limits: DefaultLimits,
         known: dict[str, Any],
         *,
         hold_tap: bool = True,
@@ -154,6 +190,7 @@ class TransformerTable:
             plate = Nameplate(**{name: values.get(name) for name in PLATE_FIELDS})
             for name in ("age_h", "used_life_h"):
                 values[name] = check_number(name, values.get(name, 0.0), at_least=0)
+            check_plausible({"age_h": values["age_h"]})
             own_spec, kva = row_spec(values, spec)
             if kva is not None:
                 values["rated_kva"], plate = kva, replace(plate, rated_kva=kva)
@@ -166,7 +203,13 @@ class TransformerTable:
                     self.table.name,
                     "without a tap_pos, the losses are those of the rated tap",
                 )
-            own = replace(_base_limits(values, limits), **_limit_cells(values, "limit_"))
+            size = values["rated_kva"] / 1000 if "rated_kva" in values else "medium"
+            own = replace(
+                limits.of(size, values.get("loading_type")), **_limit_cells(values, "limit_")
+            )
+            self._report_overridden(own_spec, size, self.filled(position), limits, own)
+            if limits.loading_type:
+                values.setdefault("loading_type", limits.loading_type)
             plus = _limit_cells(values, "plus_limit_")
             unit = check_unit("unit", values.get("unit"), LOAD_UNITS)
             limits_plus = replace(own, **plus) if plus else None
@@ -175,6 +218,27 @@ class TransformerTable:
             raise InputError(
                 f"{self.table.name}, row {row}: {error}", column=error.column
             ) from None
+
+    def _report_overridden(
+        self,
+        spec: AnySpec,
+        size: str | float,
+        cells: dict[str, Any],
+        limits: DefaultLimits,
+        own: Limits,
+    ) -> None:
+        """Say where one input is passed over for another that allows more."""
+        given = limits.stated
+        if limits.loading_type:
+            given = vars(limits.of(size))
+        for name, limit in given.items():
+            if or_infinite(getattr(own, name)) > or_infinite(limit):
+                cause = f"the given limit {name} = {limit:g} is not applied, as its row allows more"
+                doubt("unused_option", self.table.name, cause)
+        chosen = next((name for name in ("spec_file", "preset") if name in cells), None)
+        if chosen and "/" in cells.get("cooling", "") and not isinstance(spec, StagedCoolingSpec):
+            cause = f"the cooling {cells['cooling']!r} is not used, as the row has a {chosen}"
+            doubt("unused_column", self.table.name, cause)
 
 
 def _path(cell: object) -> str:
@@ -186,14 +250,6 @@ def _position(text: str) -> float:
         return float(text.replace("−", "-").replace(",", "."))
     except ValueError:
         raise InputError(f"tap_pos must be a number, not {text!r}", column="tap_pos") from None
-
-
-def _base_limits(values: dict[str, Any], default: Limits | None) -> Limits:
-    if default is not None and "loading_type" not in values:
-        return require_limits(default)
-    size = values["rated_kva"] / 1000 if "rated_kva" in values else "medium"
-    loading_type = values.get("loading_type", "normal_cyclic")
-    return Limits.iec(loading_type.replace(" ", "_").replace("-", "_"), size)
 
 
 def _limit_cells(values: dict[str, Any], prefix: str) -> dict[str, float]:

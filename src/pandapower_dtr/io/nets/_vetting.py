@@ -21,6 +21,7 @@ _ALLOWED = re.compile(
     r"|numpy:(array|bool_?|u?int(8|16|32|64|c|p)|u?longlong|float(16|32|64))"
     r"|builtins:(tuple|set|frozenset|complex)"
     r"|(pandapower\.(control|timeseries|protection)|pandapower_dtr\.grid)(\._?[a-zA-Z]\w*)*:[A-Z]\w*"
+    r"|pandapower_dtr:ThermalController"
     r"|networkx:MultiGraph|shapely:(Point|LineString|Polygon)"
     r"|geopandas\.geodataframe:GeoDataFrame"
 )

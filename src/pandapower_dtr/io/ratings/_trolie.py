@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice
 from ..._files import atomic_path
+from ..._notes import Note, listed, report
 from ..._series import moment_on, time_index
 from ...planning.ratings._forecast_inputs import emergency_minutes, rating_name
 from ..tables._options import FilePath
@@ -26,7 +27,7 @@ _UNITS = {
 _PATTERNS = {
     "provider": (r"[A-Z\-]{3,10}", "3 to 10 capital letters or hyphens"),
     "duration name": (r"[A-Za-z\-]{3,10}", "3 to 10 letters or hyphens"),
-    "resource_id": (r"[^\r\n]{1,100}", "1 to 100 characters on one line"),
+    "resource_id": (r"[^\r\n]{1,250}", "1 to 250 characters on one line"),
     "origin_id": (r"[^\r\n]{1,100}", "1 to 100 characters on one line"),
 }
 
@@ -42,6 +43,7 @@ def write_trolie(
     timezone: str | None = None,
     origin_id: str | None = None,
     last_updated: object = None,
+    skip_unrated: bool = False,
 ) -> None:
     """Write a forecast as a TROLIE proposal in JSON, or nothing if the schema would refuse it.
 
@@ -54,19 +56,27 @@ def write_trolie(
         duration_names: By minutes; 240, 30 and 15 are "lte", "ste" and "dal" by default.
         timezone: The clock on which times are written, and that of times without a zone.
         origin_id, last_updated: By default a random UUID, and now.
+        skip_unrated: Leave out, with a warning, the transformers of a fleet with a rating that
+            the schema refuses, such as 0. Otherwise one of them stops the proposal.
     """
-    table, unit = rounded_down(forecast), check_choice("unit", unit, tuple(_UNITS))
+    unit = check_choice("unit", unit, tuple(_UNITS))
+    if isinstance(forecast, pd.DataFrame):
+        check_proposal_size(len(forecast))
+    if isinstance(forecast, pd.DataFrame) and forecast.columns.nlevels > 1 and skip_unrated:
+        forecast = _rated_units(forecast, unit)
+    table = rounded_down(forecast)
     names = list(forecast["normal_pu"].columns) if forecast.columns.nlevels > 1 else [None]
     resources = _resources(names, resource_id)
     durations = _durations(emergency_minutes(table.columns), duration_names or {})
     index = _zoned(time_index(forecast, "forecast"), timezone)
-    _count("periods", len(index), _MOST_PERIODS)
     if "step_h" not in table:
         raise InputError("forecast lacks its column step_h", column="step_h")
     ends = index + pd.to_timedelta((table["step_h"].to_numpy()[: len(index)] * 3.6e6).round(), "ms")
     starts_at, ends_at = [*map(_stamp, index)], [*map(_stamp, ends)]
     values = np.stack([_values(table, own, unit) for own in (None, *durations)], axis=-1)
     updated = pd.Timestamp.now(index.tz) if last_updated is None else last_updated
+    if last_updated is not None and moment_on(index, last_updated, "last_updated") >= ends[-1]:
+        report(Note("stale_forecast", f"the forecast ended at {ends[-1]}, before last_updated"))
     header = {
         "source": {
             "last-updated": _stamp(
@@ -81,7 +91,7 @@ def write_trolie(
         ],
         "power-system-resources": [{"resource-id": resource} for resource in resources],
     }
-    ratings = [
+    ratings = (
         {
             "resource-id": resource,
             "periods": [
@@ -94,15 +104,41 @@ def write_trolie(
                         for name, value in zip(durations.values(), others, strict=True)
                     ],
                 }
-                for start, end, (normal, *others) in zip(starts_at, ends_at, rows, strict=True)
+                for start, end, (normal, *others) in zip(
+                    starts_at, ends_at, rows.tolist(), strict=True
+                )
             ],
         }
         for resource, rows in zip(
-            resources, values.reshape(len(names), len(index), -1).tolist(), strict=True
+            resources, values.reshape(len(names), len(index), -1), strict=True
         )
-    ]
-    with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps({"proposal-header": header, "ratings": ratings}) + "\n")
+    )
+    # One resource at a time, since a proposal may have 50,000.
+    with atomic_path(path) as scratch, scratch.open("w") as file:
+        file.write(f'{{"proposal-header": {json.dumps(header)}, "ratings": [')
+        file.writelines(", " * bool(at) + json.dumps(each) for at, each in enumerate(ratings))
+        file.write("]}\n")
+
+
+def check_proposal_size(periods: int, durations: int = 1) -> None:
+    """Refuse what TROLIE cannot take, which need not be rated first."""
+    _count("periods", periods, _MOST_PERIODS)
+    _count("emergency durations", durations, _MOST_DURATIONS)
+
+
+def _rated_units(forecast: pd.DataFrame, unit: str) -> pd.DataFrame:
+    suffix, highest, _ = _UNITS[unit]
+    values = forecast[[name for name in forecast.columns.unique(0) if name.endswith(f"_{suffix}")]]
+    fits = (values.ge(1) & values.le(highest)).all().groupby(level=1, sort=False).all()
+    if fits.all() or not fits.any():
+        return forecast
+    left_out = list(fits.index[~fits])
+    text = (
+        f"{listed(left_out)}: left out of the TROLIE proposal, which takes ratings from 1 to "
+        f"{highest:,} only. The receiver will use its own fallback, so tell it of any rating of 0"
+    )
+    report(Note("not_saved", text, left_out))
+    return forecast.drop(columns=left_out, level=1)
 
 
 def _text(what: str, value: object) -> str:

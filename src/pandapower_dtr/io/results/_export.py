@@ -38,7 +38,7 @@ def export_result(results: Results, path: FilePath, *, all_sheets: bool = False)
         all_sheets: Show every sheet of a workbook, after their list. By default it opens on an
             overview, and all but the main tables are hidden.
     """
-    named, target = named_results(results), Path(path)
+    named, target = named_results(results), Path(path).expanduser()
     several = not isinstance(results, DispatchResult)
     summary = totals_table(named)
     owners = safe_names(map(str, named), _FILE_NAME_CHARACTERS) if several else [""]

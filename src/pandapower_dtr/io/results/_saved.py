@@ -54,7 +54,7 @@ def save_result(results: Results, path: FilePath) -> Path:
         # What could not be loaded again must not look saved.
         refuse_over(Path(path), len(archive.filelist), MAX_MEMBERS, "parts")
         refuse_over(Path(path), writer.unpacked, MAX_UNPACKED_BYTES, "bytes unpacked")
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def load_result(path: FilePath) -> Any:
@@ -166,11 +166,11 @@ def _net_json(net: Net) -> tuple[str, list[str]]:
         standard = set(foreign) & set(pandapower.create_empty_network())
         if standard or (text := encoded(bare)) is None:
             raise InputError(f"the net cannot be saved: {foreign} hold objects of your own")
-        text = (
+        cause = (
             f"net.{', net.'.join(foreign)} is not saved: it holds objects of your own, and "
             "loading those could run code"
         )
-        report(Note("not_saved", text))
+        report(Note("not_saved", cause))
         left_out += foreign
     return text, left_out
 

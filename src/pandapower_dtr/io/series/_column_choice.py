@@ -3,6 +3,8 @@
 import re
 from collections.abc import Container
 
+import numpy as np
+
 from ..tables import _names as names
 from ..tables._names import ALL_UNITS, LOAD_UNITS, key, mentions, unit_in, vocabulary, words
 from ..tables._options import option
@@ -53,6 +55,7 @@ _OTHER_QUANTITY = vocabulary(
     "*faktor facteur factor_de fattore angle *humid* *feuchte* rh pressure *druck density level "
     "moisture speed direction"
 )
+_POWER_FACTOR = vocabulary("cos* pf power_factor leistungsfaktor facteur factor_de fattore")
 _FORECAST = vocabulary("forecast* *prognose* prevision prevista")
 _ONE_PHASE = vocabulary("l[123] ph[123] (ph|phase|fase)_[abcryst123] [abcry]_phase")
 _SITE = re.compile(
@@ -197,6 +200,51 @@ def _loads(
         return stated + phases
     rank = {c: (units[c] not in usable, LOAD_UNITS.index(units[c] or "")) for c in stated}
     return [c for c in stated if rank[c] == min(rank.values())]
+
+
+def restates_load(name: str, load: str | None) -> bool:
+    """Whether a column is another measure of the column ``load``, or of any load for None."""
+    if mentions(name, _POWER_FACTOR) or unit_in(name, names.REACTIVE_UNITS):
+        return True
+    is_load = _may_be_load(name) and bool(load_unit(name) or mentions(name, _LOAD))
+    return is_load and (load is None or {*_owner(name)} - _ASPECTS <= {*_owner(load)})
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether a name is that of a known quantity, whatever use is made of it."""
+    known = _LOAD | _NEVER_LOAD | _NEVER_AIR | _OTHER_QUANTITY
+    return bool(unit_in(name, ALL_UNITS)) or _is_temperature(name) or mentions(name, known)
+
+
+def without_constants(table: Table, columns: list[int], by: int | None = None) -> list[int]:
+    """The columns that vary over time, within each value of the column ``by``."""
+    cells = table.cells[table.cells.columns.intersection(columns)].iloc[:20_000]
+    owners = np.zeros(len(cells)) if by is None else table.cells[by].to_numpy()[: len(cells)]
+    varies = cells.groupby(owners).nunique().max() > 1
+    return [column for column in columns if varies.get(column, True)]
+
+
+def find_load(
+    table: Table,
+    columns: list[int],
+    unit: str | None,
+    usable: Container[str] = LOAD_UNITS,
+    by: int | None = None,
+) -> list[int]:
+    """``load_candidates``, where a constant such as a nameplate gives way to a load that varies."""
+    found = load_candidates(table, columns, unit, usable)
+    if not found or without_constants(table, found, by) == found:
+        return found
+    varying = without_constants(table, columns, by)
+    rivals = [
+        c
+        for c in load_candidates(table, varying, unit, usable)
+        if mentions(table.header[c], _LOAD) or load_unit(table.header[c])
+    ]
+    constants = [
+        c for c in found if c not in varying and (not rivals or mentions(table.header[c], _LOAD))
+    ]
+    return sorted({*rivals, *constants}) if rivals else found
 
 
 def reactive_candidates(table: Table, columns: list[int], active: int) -> list[int]:

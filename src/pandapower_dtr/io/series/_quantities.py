@@ -1,14 +1,15 @@
 """Loads in p.u. and temperatures in °C, from columns in any unit."""
 
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._errors import InputError, check_number
 from ..._notes import Note, report
+from ..._plausible import coarse_load, idle_load, rated_current_a
 from ..._series import AMBIENT_RANGE_C, MAX_LOADING_PU
 from ..._types import Floats
 from ..tables import _names as names
@@ -54,12 +55,18 @@ class Nameplate:
         for name, value in vars(self).items():
             if value is not None:
                 check_number(name, value, above=0, at_most=1 if name == "power_factor" else 1e9)
+        self.current_a  # noqa: B018 (it warns of figures that contradict each other)
+
+    @cached_property
+    def current_a(self) -> float | None:
+        return rated_current_a(self.rated_kva, self.rated_kv, self.rated_a)
 
     @property
     def units(self) -> set[str]:
         """Those that it can convert."""
-        current = self.rated_a or (self.rated_kva and self.rated_kv)
-        known = [u for u in LOAD_UNITS if (current if u in names.CURRENT_A else self.rated_kva)]
+        known = [
+            u for u in LOAD_UNITS if (self.current_a if u in names.CURRENT_A else self.rated_kva)
+        ]
         return {*known, *names.RELATIVE_PU}
 
     def per_unit(self, unit: str, step_h: Floats) -> Floats | float:
@@ -67,10 +74,8 @@ class Nameplate:
         if unit in names.RELATIVE_PU:
             return names.RELATIVE_PU[unit]
         if unit in names.CURRENT_A:
-            if self.rated_a:
-                return names.CURRENT_A[unit] / self.rated_a
-            if self.rated_kva and self.rated_kv:
-                return names.CURRENT_A[unit] * math.sqrt(3) * self.rated_kv / self.rated_kva
+            if self.current_a:
+                return names.CURRENT_A[unit] / self.current_a
             raise InputError(
                 f"a current needs {option('rated_a')}, or {option('rated_kva')} with "
                 f"{option('rated_kv')}, on the side where it was measured"
@@ -101,8 +106,8 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
     values, in_cells = line.read(column)
     unit = unit or in_cells or load_unit(name)
     loading = in_per_unit(line, column, values, unit, plate)
-    if doubt := meter_doubts(values, line.index):
-        line.doubt("meter_fault", doubt[0], column)
+    for note in load_notes(values, loading, unit, line):
+        line.doubt(note.code, note, column)
     if not is_active(unit) or plate.power_factor is not None:
         return loading
     found = reactive_candidates(table, line.data_columns, column)
@@ -113,6 +118,13 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
     reactive = in_per_unit(line, found[0], line.read(found[0])[0], own.replace("var", "w"), plate)
     line.note(found[0], "reactive power", own)
     return np.copysign(np.hypot(loading, reactive), loading)
+
+
+def load_notes(values: Floats, loading: Floats, unit: str | None, line: Timeline) -> list[Note]:
+    """Why one transformer's readings, which give this loading in p.u., may not be its load."""
+    notes = [Note("meter_fault", text) for text in meter_doubts(values, line.index).values()]
+    coarse = coarse_load(values, line.step_h, is_energy=unit in names.ENERGY_KWH)
+    return notes + [note for note in (idle_load(np.abs(loading).max()), coarse) if note]
 
 
 def in_per_unit(

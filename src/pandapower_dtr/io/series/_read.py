@@ -1,7 +1,7 @@
 """The public readers of time series."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,26 +11,36 @@ import pandas as pd
 from ..._errors import InputError
 from ..._series import ambient_values, time_index
 from ..._types import Floats
+from ..tables._day_rows import by_step
 from ..tables._formats import read_table
-from ..tables._names import ALL_UNITS, LOAD_UNITS, TEMPERATURE_UNITS, unit_in, words
+from ..tables._names import ALL_UNITS, LOAD_UNITS, TEMPERATURE_UNITS, key, label_key, unit_in, words
 from ..tables._numbers import parse_numbers
 from ..tables._options import WEATHER_FILE, FilePath, Options, option
 from ._column_choice import (
     HOT_SPOT,
     OIL,
     ambient_candidates,
-    load_candidates,
+    find_load,
+    load_unit,
     measured_candidates,
     only_column,
+    without_constants,
 )
 from ._doubts import ambient_doubt
 from ._quantities import AMBIENT_ELSEWHERE, Nameplate, check_unit, loading_pu, temperature_c
 from ._timeline import Timeline, onto, reading_attrs
+from ._unused import beside_the_load, beside_the_weather
 
 
-def read_timeline(path: FilePath, options: dict[str, Any]) -> Timeline:
+def read_timeline(
+    path: FilePath, options: dict[str, Any], named: Iterable[object] = ()
+) -> Timeline:
+    """A row for each day becomes one for each step, unless a step's column is ``named``."""
     settings = Options.of(options)
-    return Timeline(read_table(path, settings), settings)
+    table = read_table(path, settings)
+    steps = by_step(table)
+    in_steps = {*map(label_key, table.header)} - {*map(label_key, steps.header)}
+    return Timeline(steps if in_steps.isdisjoint(map(label_key, named)) else table, settings)
 
 
 def read_series(
@@ -54,7 +64,8 @@ def read_series(
             - ``duplicates``: "first", "last" or "mean", for a time that appears twice.
             - ``missing``: values that mark missing data, or "none".
     """
-    line = read_timeline(path, options)
+    wanted = [columns] if isinstance(columns, str) else columns or ()
+    line = read_timeline(path, options, wanted)
     table = line.table
     if columns is None:
         chosen: dict[str, tuple[int, bool]] = {}
@@ -66,7 +77,6 @@ def read_series(
         if not chosen:
             raise table.error(f"no column of numbers among {table.listing()}")
     else:
-        wanted = [columns] if isinstance(columns, str) else columns
         chosen = {name: (table.column(name, "columns"), False) for name in wanted}
     found = {}
     for name, (column, sparse) in chosen.items():
@@ -102,7 +112,7 @@ def read_ambient(
         ambient_unit: "C", "F" or "K", where the column's name does not say; °C by default.
         **options: As for ``read_series``.
     """
-    line = read_timeline(path, options)
+    line = read_timeline(path, options, [column])
     return ambient_series(line, column, ambient_unit, "column")
 
 
@@ -117,6 +127,10 @@ def ambient_series(
             f"{doubt}; check {option(keyword)} and {option('ambient_unit')}",
             column,
         )
+    if loading is None:
+        line.account_for_columns(
+            beside_the_weather(line.table, line.data_columns, chosen=name is not None)
+        )
     air = pd.Series(celsius, line.index, name="ambient_c")
     air.attrs = reading_attrs(line) | ({"typical_year": True} if line.typical else {})
     return air
@@ -128,9 +142,10 @@ def find_ambient(line: Timeline, name: str | None, keyword: str) -> int:
     if name is not None:
         return table.column(name, keyword)
     found = ambient_candidates(table, line.data_columns)
-    if not found and len(line.data_columns) == 1:
-        lone = table.header[line.data_columns[0]]
-        found = line.data_columns if words(lone) in (("value",), ("t",), ("0",)) else []
+    if not found and len(numeric := list(numeric_columns(line))) == 1:
+        found = numeric if words(table.header[numeric[0]]) in (("value",), ("t",), ("0",)) else []
+    # Without a quantile, an ensemble's control run stands for it.
+    found = [c for c in found if not re.search(r"member\d", key(table.header[c]))] or found
     hint = "" if keyword == "column" else AMBIENT_ELSEWHERE
     return only_column(table, found, "ambient temperature", keyword, hint)
 
@@ -190,17 +205,21 @@ def read_loading(
     plate = Nameplate(rated_kva, rated_kv, rated_a, power_factor)
     unit = check_unit("unit", unit, LOAD_UNITS)
     oil_unit = check_unit("oil_unit", oil_unit, TEMPERATURE_UNITS)
-    line = read_timeline(path, {k: v for k, v in options.items() if k not in WEATHER_FILE.keywords})
+    line = read_timeline(
+        path, {k: v for k, v in options.items() if k not in WEATHER_FILE.keywords}, [load_column]
+    )
     table, others = line.table, []
     if isinstance(ambient, str) and re.fullmatch(r"[-+]?\d+\.?\d*", ambient):  # from a flag
         ambient = float(ambient)
     if load_column is None:
-        found = load_candidates(table, line.data_columns, unit, plate.units)
+        found = find_load(table, line.data_columns, unit, plate.units)
         if len(found) > 1:
-            found = load_candidates(table, list(numeric_columns(line)), unit, plate.units)
+            found = find_load(table, list(numeric_columns(line)), unit, plate.units)
         column = only_column(table, found, "load", "load_column")
     else:
         column = table.column(load_column, "load_column")
+    harmless = beside_the_load(table, line.data_columns, column, chosen=load_column is not None)
+    harmless |= {*ambient_candidates(table, line.data_columns)} | _nameplates(line, plate)
     result = {"loading_pu": loading_pu(line, column, unit, plate)}
     if ambient is None:
         result["ambient_c"] = ambient_series(
@@ -208,6 +227,8 @@ def read_loading(
         ).values
     elif isinstance(ambient, Real | float | int | pd.Series):
         require_celsius(ambient_unit)
+        if ambient_column is not None:
+            line.doubt("unused_option", f"{option('ambient_column')} is not used beside an ambient")
         result["ambient_c"] = ambient_on(line.index, ambient)
     else:
         with WEATHER_FILE.naming_its_options():
@@ -219,7 +240,10 @@ def read_loading(
         result["top_oil_c"] = temperature_c(line, column, oil_unit, measured=True)
     for name, kind in (("top_oil_c", OIL), ("hot_spot_c", HOT_SPOT)):
         found = measured_candidates(table, line.data_columns, kind)
-        if name in result or not found or (kind is HOT_SPOT and len(found) > 1):
+        if kind is HOT_SPOT and len(found) > 1:
+            continue
+        harmless.update(found)
+        if name in result or not found:
             continue
         try:
             column = only_column(table, found, "top-oil temperature", "oil_column")
@@ -227,4 +251,19 @@ def read_loading(
         except InputError as error:
             # A faulty sensor that nobody asked for must not stop a simulation.
             line.doubt("meter_fault", f"{name} is left out: {error}")
+    line.account_for_columns(harmless)
     return line.frame(result, *others)
+
+
+def _nameplates(line: Timeline, plate: Nameplate) -> set[int]:
+    """The columns that only repeat the rating, as given or times the power factor."""
+    table, found = line.table, set()
+    for column in {*line.data_columns} - {*without_constants(table, line.data_columns)}:
+        unit = load_unit(table.header[column])
+        value = pd.to_numeric(table.cells[column].iloc[0], errors="coerce")
+        if (
+            unit in plate.units
+            and np.isclose(value * plate.per_unit(unit, np.ones(1)), 1, rtol=0.01).all()
+        ):
+            found.add(column)
+    return found

@@ -1,6 +1,7 @@
 """Rows put in order of time, with repeated times and gaps refused or settled as the user says."""
 
 import copy
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ..._notes import Note, report
+from ..._notes import Note, listed, report
 from ..._series import HOUR, step_hours
 from ..._types import Floats, Ints
 from ..tables._names import TEMPERATURE_UNITS, spelled, stem, unit_in
@@ -18,8 +19,10 @@ from ..tables._source import WHOLE_FILE
 from ..tables._table import Table
 from ._clock_changes import in_one_year, instants, on_dates_of, placeholders, with_closing_midnights
 from ._times import ELAPSED_FROM, Times, clock_readings, time_columns, without_footer
+from ._unused import unused_notes
 
 _GAP_STEPS = 1.5
+_MANY_REPEATS, _FEWEST_REPEATS = 0.3, 6
 _FILL = f"{option('gaps', 'interpolate')} or {option('gaps', 'hold')}"
 
 
@@ -48,12 +51,12 @@ class Timeline:
                 table, times = table.rows(~skipped), replace(times, index=times.index[~skipped])
         self.table = table
         self.data_columns = [c for c in range(len(table.header)) if c not in times.columns]
-        self._stamps, self.typical = times.index, False
+        self._stamps, self.typical, self.offsets = times.index, False, times.offsets
         if not times.elapsed:
             self._resolve(times)
         distinct = self._stamps.unique().sort_values()
-        if len(distinct) < len(self._stamps) and options.duplicates is None:
-            self._refuse_repeat()
+        if len(distinct) < len(self._stamps):
+            self._settle_repeats(len(distinct))
         # Elapsed times list the moments at which something changes, so they have no gaps.
         self.index = (distinct if times.elapsed else self._without_gaps(distinct)).rename("time")
         self._slots: Ints = self.index.get_indexer(self._stamps)
@@ -84,6 +87,14 @@ class Timeline:
         self.notes.append(Note(code, str(self.table.error(cause, column=column)), about))
         report(self.notes[-1])
 
+    def account_for_columns(self, harmless: Container[int]) -> None:
+        """Warn of each column that has not been read, and is not known to be harmless."""
+        notes = list(
+            unused_notes(self.table, [c for c in self.data_columns if c not in self.used], harmless)
+        )
+        self.notes += notes
+        report(*notes)
+
     def for_table(self, table: Table) -> Self:
         """This timeline for another table whose rows have the same times."""
         other = copy.copy(self)
@@ -93,15 +104,42 @@ class Timeline:
     def _row_at(self, time: pd.Timestamp) -> int:
         return int(self.table.cells.index[(self._stamps == time).argmax()])
 
-    def _refuse_repeat(self) -> None:
+    def _settle_repeats(self, distinct: int) -> None:
+        """Refuse them unless the user has chosen, and never advise a choice that loses much."""
         position = int(self._stamps.duplicated().argmax())
-        time = self._stamps[position]
+        time, lost = self._stamps[position], self._several_series(distinct)
+        if self.options.duplicates is not None:
+            if lost:
+                self.doubt("unused_rows", f"{lost}, and duplicates= makes one series of them")
+            return
+        remedy = (
+            f"choose with {option('duplicates', 'first')}, last or mean{self._clock_hint(time)}"
+        )
+        if lost:
+            remedy = (
+                f"{lost}. Give a file of one series, or the table of a fleet; if another column "
+                f"tells the time of day, name both with {option('time_column')}"
+            )
         raise self.table.error(
-            f"the time {time} appears twice, first in row {self._row_at(time)}; choose with "
-            f"{option('duplicates', 'first')}, last or mean{self._clock_hint(time)}",
+            f"the time {time} appears twice, first in row {self._row_at(time)}; {remedy}",
             self.table.cells.index[position],
             time=time,
         )
+
+    def _several_series(self, distinct: int) -> str | None:
+        """In words, why many of the rows that share a time are no mere repeats."""
+        count, cells = len(self._stamps), self.table.cells.astype(str)
+        if count - distinct < max(_MANY_REPEATS * count, _FEWEST_REPEATS):
+            return None
+        cells = cells[cells.columns.intersection(self.data_columns)].assign(time=self._stamps)
+        if cells.shape[1] > 1 and (~cells.duplicated()).sum() - distinct < _MANY_REPEATS * count:
+            return None
+        for column in cells.columns[:-1]:
+            names = cells[column].unique()
+            if len(names) <= count / 2 and cells.duplicated([column, "time"]).mean() < 0.01:
+                title = self.table.header[column]
+                return f"the column {title!r} tells {len(names)} series apart ({listed(names, 3)})"
+        return f"{count:,} rows share {distinct:,} times"
 
     def _clock_hint(self, time: pd.Timestamp) -> str:
         at_night = time.hour <= 4 or time.hour == 23
@@ -230,7 +268,8 @@ def reading_attrs(*lines: Timeline) -> dict[str, Any]:
     ]
     more = f"; and {len(read) - 8} more columns" if len(read) > 8 else ""
     notes = [note for line in lines for note in line.notes]
-    return {"read": read, "source": f"Read {'; '.join(said)}{more}", "notes": notes}
+    offsets = {"utc_offsets": [*map(list, lines[0].offsets)]} if lines[0].offsets else {}
+    return {"read": read, "source": f"Read {'; '.join(said)}{more}", "notes": notes, **offsets}
 
 
 def onto(series: pd.Series, index: pd.DatetimeIndex, name: str) -> Floats:

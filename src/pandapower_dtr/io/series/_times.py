@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._notes import Note, report
 from ..._series import HOUR
 from ..._types import Floats
 from ..tables._header import is_date, is_number
@@ -57,6 +58,8 @@ class Times:
     columns: list[int]
     elapsed: bool = False
     ending: bool = False
+    offsets: tuple[tuple[str, float], ...] = ()
+    """Where the file's offset from UTC changes: each one in hours, with its first clock reading."""
 
 
 def _share(cells: pd.Series, test: Callable[[str], object]) -> float:
@@ -82,6 +85,8 @@ def time_columns(table: Table, options: Options) -> list[int]:
         parts = [next((keys[name] for name in part if name in keys), None) for part in _CALENDAR]
         if parts[3] is None and (timed := [c for c in clocks if c in named]):
             parts[3:] = timed[:1]
+        if parts[3] is None:
+            parts[3] = next((c for name, c in keys.items() if _PERIOD_NAME.fullmatch(name)), None)
         if None not in parts[:3]:
             return [c for c in parts[: [*parts, None].index(None)] if c is not None]
         if parts[0] is not None and "doy" in keys:
@@ -144,6 +149,7 @@ def clock_readings(table: Table, columns: list[int], options: Options) -> Times:
     """The times as written: with a zone only where the file gives one."""
     column, cells = columns[0], table.cells[columns[0]]
     name, weather = table.header[column], table.weather
+    offsets: tuple[tuple[str, float], ...] = ()
     ending = any(mentions(table.header[c], _ENDING) for c in columns)
     ending = ending or bool(weather and weather.ending and len(columns) > 1)
     ending = options.stamps == "end" if options.stamps else ending
@@ -161,6 +167,10 @@ def clock_readings(table: Table, columns: list[int], options: Options) -> Times:
             text, ending = starts, False
         readings, ahead_h = parse_stamps(table, column, text, options)
         index = _with_offsets(table, column, pd.DatetimeIndex(readings), ahead_h)
+        if options.timezone is None and np.ptp(np.nan_to_num(ahead_h)):
+            order = index.argsort()
+            changes = order[np.diff(ahead_h[order], prepend=np.inf) != 0]
+            offsets = tuple((str(pd.Timestamp(readings[i])), float(ahead_h[i])) for i in changes)
     if index.tz is None and {"utc", "gmt"} & {*words(name)}:
         offset = re.search(r"(?:utc|gmt)\s*([+-])(\d\d?):?(\d\d)?", name, re.I)
         index = index.tz_localize(
@@ -168,7 +178,7 @@ def clock_readings(table: Table, columns: list[int], options: Options) -> Times:
         )
     elif index.tz is None and options.timezone and weather and weather.ahead_h is not None:
         index = index.tz_localize(datetime.timezone(weather.ahead_h * HOUR))
-    return Times(index, columns, ending=ending)
+    return Times(index, columns, ending=ending, offsets=offsets)
 
 
 def _numbered_steps(
@@ -189,7 +199,15 @@ def _numbered_steps(
         per_hour = round(number.max() / 24)
         if per_hour not in (1, 2, 4, 12) or abs(number.max() / per_hour - 24) > 1:
             raise table.error("its periods fill no day, so their length is unknown", column=counter)
-    elif number.max() > 25 or not (ending or number.max() >= 24):
+    elif number.max() > 25:
+        return None
+    elif not (ending or number.max() >= 24):
+        if options.stamps is None and len(columns) < 5:
+            cause = (
+                "with neither an hour 0 nor an hour 24, hour 1 is taken to start at 01:00; if it "
+                f"is the hour that ends then, give {option('stamps', 'end')}"
+            )
+            report(Note("ambiguous_times", str(table.error(cause, column=counter))))
         return None
     hours = number / per_hour
     if len(columns) == 5:

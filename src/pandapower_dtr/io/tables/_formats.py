@@ -16,6 +16,7 @@ from ..._errors import InputError
 from ._header import Row, find_header, is_blank
 from ._layout import BLOCK_CELLS, SAMPLE_ROWS, Known, Layout, find_layout
 from ._names import TIME, key, mentions
+from ._open_meteo import is_json, is_open_meteo_csv, rows_of_csv, rows_of_json
 from ._options import FilePath, Options, option
 from ._parquet import parquet_blocks
 from ._plain_text import as_numbers, as_text, split_plain, without_quotes
@@ -101,6 +102,22 @@ def _text_blocks(file: Path, options: Options, limits: SizeLimits, known: Known)
             if len(sample) >= SAMPLE_ROWS or (size > BLOCK_CELLS and len(sample) > 20):
                 break
         try:
+            if (
+                not known
+                and options.header_row is None
+                and (is_json(sample) or is_open_meteo_csv(sample))
+            ):
+                whole = chain(sample, lines)
+                if is_json(sample):
+                    rows = iter(rows_of_json(file, "".join(whole)))
+                else:
+                    refuse_over(
+                        file, line_count * max(s.count(",") for s in sample), limits.cells, "cells"
+                    )
+                    rows = iter(rows_of_csv(file, list(_split(whole, ","))))
+                layout, first = find_layout(file, rows, options, limits, known, ",")
+                yield from layout.blocks(chain(first, rows))
+                return
             delimiter, width = _delimiter(sample, options.delimiter)
             refuse_over(file, line_count * width, limits.cells, "cells")
             ahead = iter(sample)

@@ -71,6 +71,7 @@ def words(name: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKD", text.casefold())
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub(r"(?<![a-z])(p\.\s?u\.?|per[ _-]unit)(?![a-z])", " pu ", text)
+    text = re.sub(r"(?<![a-z])te?mp([cf])(?![a-z])", r"temp \1", text)  # as in tmpf
     return tuple(_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+|%", text))
 
 

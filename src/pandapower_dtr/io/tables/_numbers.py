@@ -202,8 +202,9 @@ def column_numbers(
     """One column, in which every cell is a number or empty."""
     numbers = parse_numbers(table, [column], options, decimal)
     if numbers.unreadable.any():
-        row = table.cells.index[numbers.unreadable.argmax()]
-        raise table.error(not_a_number(table.cells[column][row], numbers.decimal), row, column)
+        first = numbers.unreadable.argmax()
+        cause = not_a_number(table.cells[column].iloc[first], numbers.decimal)
+        raise table.error(cause, table.cells.index[first], column)
     return numbers
 
 

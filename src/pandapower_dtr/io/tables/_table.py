@@ -33,7 +33,7 @@ class Table:
     """``cells`` has the file's row numbers as index and positions in ``header`` as columns.
 
     ``delimiter`` is None where the format has numbers of its own. ``day_zero`` is the day from
-    which a workbook counts its dates.
+    which a workbook counts its dates. Row numbers repeat where the file has a row for each day.
     """
 
     name: str

@@ -1,5 +1,6 @@
 """What the files of weather services mean but do not say: units, markers and the clock."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,7 +36,8 @@ class WeatherFormat:
     ahead_h: float | None = None
 
     def is_air(self, name: str) -> bool:
-        return stem(name) in self.air.split() and "min" not in words(name)
+        own = re.sub(r"member\d+$", "", stem(name))
+        return own in self.air.split() and "min" not in words(name)
 
 
 _EPW = WeatherFormat("EPW", "", "drybulb", 99.9, ending=True, typical=True)

@@ -8,6 +8,7 @@ import linopy
 import numpy as np
 import pandas as pd
 
+from ..._public import public
 from ..._types import Floats, Ints
 from ...grid.flow._ac import AcFlows
 from ..program._program import Program
@@ -15,10 +16,13 @@ from ..program._solvers import Solution
 from ..study._study import Study
 
 AC_TOLERANCE_PU = 5e-4
+CHECKS = "checks_version"
+"""Carried by every window that was held to reactive limits and the slacks' limits."""
 Carried: TypeAlias = dict[str, np.ndarray]
 """What one window hands to the next, as named numeric arrays; empty before the first."""
 
 
+@public
 @dataclass(frozen=True)
 class Window:
     """The steps that are solved together. The first ``kept`` count; the rest are look-ahead."""

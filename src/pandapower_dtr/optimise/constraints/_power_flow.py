@@ -25,7 +25,8 @@ class PowerFlow(Family):
     Σ reactance·(f + gap) = −Σ shift                                                along each loop
     |f| ≤ limit·rating,   0 ≤ shed ≤ load + its changes
 
-    ``gap`` takes up the angle across an open branch, and is zero across a closed one.
+    ``gap`` takes up the angle across an open branch, and is zero across a closed one. A path
+    between two slacks is a loop too, and takes up their angles where those are free.
     """
 
     def __init__(
@@ -84,7 +85,12 @@ class PowerFlow(Family):
             by_flow = sparse.csr_array(loops * network.reactance)
             scale = 1 / abs(by_flow).max(axis=1).toarray().reshape(-1, 1)
             by_gap = by_flow[:, self._switched]
-            terms = _side_by_side([(by_flow * scale, self.flow_labels), (by_gap * scale, gap)])
+            parts = [(by_flow * scale, self.flow_labels), (by_gap * scale, gap)]
+            if len(free := study.free_slacks):
+                turn = add_variable(model, "slack_angle_rad", [pd.Index(free, name="slack"), time])
+                first, last = study.forest.loop_roots[..., None] == free
+                parts.append((sparse.csr_array((1.0 * last - first) * scale), turn))
+            terms = _side_by_side(parts)
             steps = [pd.RangeIndex(loops.shape[0], name="loop"), time]
             rhs = study.forest.loop_angle_rad[:, None] * scale
             add_constraint(model, "voltage_law", steps, terms, "=", rhs)
@@ -198,6 +204,11 @@ class PowerFlow(Family):
         across = flow.copy()
         across[self._switched] += values[self._gap[kept]]
         angles = np.degrees(study.forest.angles_rad(across * study.network.reactance[:, None]))
+        if len(study.free_slacks):
+            turn = np.zeros(angles.shape)
+            turn[study.free_slacks] = values[self.program.columns("slack_angle_rad")[kept]]
+            angles += np.degrees(turn[study.forest.roots])
+            outcome.tables["ext_grid", "va_degree"] = angles[study.units["ext_grid"].node]
         prices = solution.duals[self.balance_rows[kept]] / step_h
         nodes = study.network.node_of_bus.to_numpy()
         live = (nodes >= 0)[:, None] & study.energised[nodes, steps]

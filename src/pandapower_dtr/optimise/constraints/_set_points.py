@@ -5,25 +5,29 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Bools, Floats, Ints
-from ...grid._tables import flags, numbers, refuse_elements
+from ...grid._tables import flags, numbers
 from ...grid.flow._ac import Schedule
+from ...grid.flow._sources import has_curve, reactive_range
 from ..program._program import Program
+from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable
 from ..study._study import Study
-from ._family import Carried, Family, Window
+from ._family import Carried, Family, Outcome, Window
 
 REACTIVE_TABLES = ("sgen", "storage", "load")
 VOLTAGE_TABLES = ("gen", "ext_grid")
 # In the objective only: a Mvar, or a p.u. of voltage times the net's size, as a share of a MW.
 _RELUCTANCE = 5e-4
+_SLOPE_STEP = 1e-6  # of the net's size
 
 
-def reactive_limits(study: Study, table: str) -> tuple[Floats, Floats]:
-    """NaN where a unit has none."""
-    least, most = (numbers(study.net, table, f"{side}_q_mvar") for side in ("min", "max"))
-    wrong = (least > most) & (study.units[table].node >= 0)
-    refuse_elements(study.net, table, wrong, "min_q_mvar", "is above max_q_mvar")
-    return least, most
+def reactive_limits(study: Study, table: str) -> Floats:
+    """The lowest and highest Mvar of each unit at any power, shape (2, unit); NaN for none."""
+    units = study.units[table]
+    most_mw = np.zeros(len(units.index))
+    most_mw[units.dispatchable] = np.nan_to_num(units.upper_mw, posinf=0.0).max(axis=1)
+    least, most = reactive_range(study.net, table, np.outer(most_mw, np.linspace(0, 1, 101)))
+    return np.stack([least.min(axis=1), most.max(axis=1)])
 
 
 def converter_nodes(study: Study) -> Ints:
@@ -70,6 +74,7 @@ class SetPoints(Family):
 
     def load(self, window: Window, carried: Carried) -> None:
         study, steps, ranges = self.study, window.steps, []
+        self._steps, self._cuts = steps, np.empty(0, dtype=int)
         for table, rows in self.units.items():
             units = study.units[table]
             given = units.q_mvar[rows, steps]
@@ -95,6 +100,34 @@ class SetPoints(Family):
         self.program.lower[self.columns], self.program.upper[self.columns] = bounds
         self.program.equate(self.program.rows("given_set_point"), given)
         self.weigh_against(window.step_h)
+
+    def refine(self, solution: Solution) -> bool:
+        """Cutting planes keep each sgen within its capability curve."""
+        study, rows = self.study, self.units["sgen"]
+        if not len(curved := np.flatnonzero(has_curve(study.net, "sgen")[rows])):
+            return False
+        units, rows = study.units["sgen"], rows[curved]
+        p_columns = self.program.columns("sgen_p_mw")[np.cumsum(units.dispatchable)[rows] - 1]
+        q_columns, p_mw = self.columns[curved], np.zeros((len(units.index), p_columns.shape[1]))
+        p_mw[rows], step_mw = solution.values[p_columns], _SLOPE_STEP * study.power_scale_mw
+        # Backwards, since a curve often ends at the highest power.
+        here, before = (
+            reactive_range(study.net, "sgen", p)[:, rows] for p in (p_mw, p_mw - step_mw)
+        )
+        count = len(self.program.cut_lower)
+        for sign, limit, slope in zip((-1, 1), here, (here - before) / step_mw, strict=True):
+            beyond = sign * (solution.values[q_columns] - limit) > step_mw
+            beyond &= units.energised[rows, self._steps]
+            self.program.add_cuts(
+                np.stack([q_columns[beyond], p_columns[beyond]]),
+                sign * np.stack([-np.ones(beyond.sum()), slope[beyond]]),
+                sign * (slope * p_mw[rows] - limit)[beyond],
+            )
+        self._cuts = np.append(self._cuts, np.arange(count, len(self.program.cut_lower)))
+        return len(self.program.cut_lower) > count
+
+    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+        self.program.retire_cuts(self._cuts)
 
     def weigh_against(self, price: Floats) -> None:
         """Make a change cost a trifle of what a MW costs in each step."""

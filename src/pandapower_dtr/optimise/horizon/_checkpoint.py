@@ -3,13 +3,14 @@
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._files import atomic_path
+from ..._notes import Note, report
 from ..._types import Floats
 from ..constraints._family import Outcome
 
@@ -22,8 +23,14 @@ _FORMAT = "pandapower-dtr checkpoint"
 class Checkpoint:
     """``checkpoint.json`` names the inputs; each window is one .npz file of plain arrays."""
 
-    def __init__(self, folder: str | os.PathLike[str], hashes: Mapping[str, str]) -> None:
-        self._folder = Path(folder)
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        hashes: Mapping[str, str],
+        earlier_nets: Iterable[str] = (),
+    ) -> None:
+        """``earlier_nets`` are the hashes that earlier releases gave the same net."""
+        self._folder, self._earlier_nets = Path(folder).expanduser(), earlier_nets
         manifest = self._folder / "checkpoint.json"
         if manifest.exists():
             self._check(manifest, hashes)
@@ -49,6 +56,13 @@ class Checkpoint:
             raise InputError(f"{manifest} has format {version}; upgrade pandapower-dtr")
         stored.setdefault(HOOK_DATA, hashes.get(HOOK_DATA))
         changed = [name for name in hashes if stored.get(name) != hashes[name]]
+        if changed == ["net"] and stored["net"] in self._earlier_nets:
+            text = (
+                f"The checkpoint in {self._folder} was begun by a release that read less of this "
+                "MATPOWER case. Its finished windows stand; recheck them with verify."
+            )
+            report(Note("earlier_release", text))
+            return
         if changed:
             raise InputError(
                 f"the checkpoint in {self._folder} was made with other inputs (changed: "

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._errors import InfeasibleError, SolverError
 from ...grid._tables import describe
 from ...grid.flow._ac import AcFlows, AcReplay
-from ..constraints._family import Carried, Family, Outcome, SoftLimit, Window
+from ..constraints._family import CHECKS, Carried, Family, Outcome, SoftLimit, Window
 from ..constraints._generation import UnitPower
 from ..constraints._losses import Losses
 from ..constraints._power_flow import PowerFlow
@@ -22,6 +22,7 @@ from ..constraints.heat._ratings import DynamicRatings, LifePolicy
 from ..constraints.heat._replay import replay_transformers
 from ..constraints.heat._winding_current import WindingCurrent
 from ..constraints.response._demand_response import demand_response_families
+from ..constraints.security._slacks_and_switches import SlacksAndSwitches
 from ..constraints.security._trip_limits import TripLimits
 from ..program._program import Program
 from ..program._solvers import Solution
@@ -86,8 +87,11 @@ class WindowModel:
         if set_points:
             self._enforcement = AcEnforcement(study, model, time, self._flows, current, set_points)
             families += [set_points, self._enforcement]
-        if trips:
-            families.append(TripLimits(trips, model, time, self._flows, self._ratings))
+        secured = TripLimits(trips, model, time, self._flows, self._ratings) if trips else None
+        self._slacks: SlacksAndSwitches | None = None
+        if (trips or study.settings.ac) and study.watched.owners:
+            self._slacks = SlacksAndSwitches(study, self._flows, secured)
+        families += filter(None, [secured, self._slacks])
         if hook:
             hook(model, window)
         solver, options = study.settings.solver, study.settings.solver_options
@@ -125,14 +129,21 @@ class WindowModel:
         spending = self._ratings is not None and self._ratings.budget_binds(solution)
         number = window.first // window.kept + 1
         outcome = Outcome(np.zeros(window.kept))
+        outcome.carried[CHECKS] = np.array(1)
         outcome.carried["cost_gap"] = np.array(solution.objective - solution.bound)
         for family in self._families:
             family.settle(solution, window, outcome)
         if not spending or number % _WINDOWS_PER_CLEAN_UP == 0:
             self.program.drop_slack_cuts(tagged_too=number % _WINDOWS_PER_TRIP_CLEAN_UP == 0)
         if ac:
-            outcome.tables["branch", "loading"] = ac.loading[:, : window.kept]
-            outcome.tables["bus", "vm_pu"] = ac.vm_pu[:, : window.kept]
+            tables = {
+                ("branch", "loading"): self._study.with_heating_currents(ac.loading, ac.current),
+                ("bus", "vm_pu"): ac.vm_pu,
+                ("source", "q_mvar"): ac.supply_mva.imag,
+            }
+            if self._study.heats_and_rated_in_mva:
+                tables["branch", "static_loading"] = ac.loading
+            outcome.tables.update({key: values[:, : window.kept] for key, values in tables.items()})
         replay_transformers(self._study, window, carried, outcome)
         return outcome
 
@@ -154,6 +165,8 @@ class WindowModel:
             solution = self.program.solve()
             if solution is None:
                 if sum(family.relax() for family in self._families):
+                    continue
+                if self._slacks and self._slacks.give_up():
                     continue
                 return None
             coarse = [type(family).__name__ for family in self._families if family.refine(solution)]

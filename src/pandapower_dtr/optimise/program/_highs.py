@@ -75,7 +75,9 @@ class Highs:
             return self._solve_with_integers(problem)
         highs = self._highs
         if "time_limit" in self._options:  # HiGHS's clock runs on from solve to solve
-            highs.setOptionValue("time_limit", highs.getRunTime() + self._options["time_limit"])
+            highs.setOptionValue(
+                "time_limit", highs.getRunTime() + float(self._options["time_limit"])
+            )
         _load(highs, problem, self.basis)
         # Without presolve, HiGHS can chase the cost of an infeasible problem for many minutes.
         highs.setOptionValue("objective_bound", problem.implausible_cost())

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from ..._errors import InputError, check_choice
-from ..._notes import report
+from ..._notes import Note, report
 from ..._types import Bools, Floats, Ints
 from ...grid._tables import Element, Net, describe, indices_in, numbers, refuse_elements
 from ...grid._thermal_columns import RATING_COLUMN
@@ -28,18 +29,24 @@ _LEAST_FACTOR = 1e-8  # the solver would drop a smaller one
 class OutageFactors:
     """The trips of one switching state: flow after = flow + Σ factors · flows of the tripped.
 
+    A trip that cuts off load or generation is left out, unless it also moves flow to other
+    branches, as that of a three-winding unit with a load on its tertiary does.
     The units that are left of a ``parallel`` element have theirs scaled up to its whole rating.
 
     Attributes:
         trips: Positions in the study's trips of those that are constrained, in rising order.
         tripped: Their branches, shape (up to 3, trip).
         factors: Shape (up to 3, branch, trip).
+        watched: The factors of the study's watched powers, shape (up to 3, watched, trip).
         cut_off: For each trip that leaves buses without supply, their nodes.
     """
 
-    def __init__(self, flows: TripFlows, elements: list[Element], in_use: Bools, size: int) -> None:
+    def __init__(
+        self, flows: TripFlows, elements: list[Element], in_use: Bools, outflows: sparse.csr_array
+    ) -> None:
         width = 3 if any(table == "trafo3w" for table, _ in elements) else 1
-        shape = (width, size, len(elements))
+        shape = (width, outflows.shape[1], len(elements))
+        watched = np.zeros((width, outflows.shape[0], len(elements)))
         precise = np.prod(shape) <= _FACTORS_IN_DOUBLE_PRECISION
         factors = np.zeros(shape, np.float64 if precise else np.float32)
         tripped, trips = np.zeros((width, len(elements)), dtype=int), list[int]()
@@ -47,7 +54,8 @@ class OutageFactors:
         for position, trip in enumerate(flows.trips(elements)):
             if len(trip.cut_off):
                 self.cut_off[position] = trip.cut_off
-            if (count := len(trip.branches)) and not in_use[trip.cut_off].any():
+            if (count := len(trip.branches)) and (trip.reroutes or not in_use[trip.cut_off].any()):
+                watched[:count, :, len(trips)] = (outflows @ trip.factors).T
                 own, unit = trip.factors.copy(), np.eye(count)
                 own[trip.branches] = (own[trip.branches] + unit) / (trip.rating_left or 1) - unit
                 factors[:count, :, len(trips)] = np.where(np.abs(own) < _LEAST_FACTOR, 0, own).T
@@ -55,6 +63,7 @@ class OutageFactors:
                 trips.append(position)
         self.trips = np.array(trips, dtype=int)
         self.factors, self.tripped = factors[..., : len(trips)], tripped[:, : len(trips)]
+        self.watched = np.where(np.abs(watched) < _LEAST_FACTOR, 0, watched)[..., : len(trips)]
 
     def after(self, flow: np.ndarray, rows: Ints) -> Iterator[tuple[Ints, np.ndarray]]:
         """Some of ``rows`` at a time, and their flows after each trip, (row, time, trip)."""
@@ -93,7 +102,7 @@ class Contingencies:
             self.state_of_step[steps] = state
             self._closed.append(closed)
         network = study.network
-        self._in_use = (network.fixed_demand_mw != 0) | (network.fixed_demand_mvar != 0)
+        self._in_use = network.has_fixed_load.copy()
         for units in study.units.values():
             self._in_use |= abs(units.injection).sum(axis=1) > 0
         self.factors = lru_cache(_STATES_KEPT)(self._factors)
@@ -104,7 +113,17 @@ class Contingencies:
         self.limit_c = temperature_limits(self.limits)
         self._factor = _by_branch(study, security.short_time_factor)[:, None]
         self._stated = _by_branch(study, SHORT_TIME_COLUMN, needed=False)[:, None] / 100
-        self._cap = study.switch_limit[:, None].copy()
+        # Loadings are those of the units that are left; SlacksAndSwitches has the other trips.
+        self._cap = (
+            study.switch_limit / np.where(network.parallel > 1, 1 - 1 / network.parallel, 1)
+        )[:, None]
+        stated = ~np.isnan(self._stated[:, 0])
+        if security.short_time_factor != Security.short_time_factor and stated.any():
+            text = (
+                f"short_time_factor is not applied to the {stated.sum()} branches that have a "
+                f"{SHORT_TIME_COLUMN}, which a MATPOWER case takes from rateB and rateC."
+            )
+            report(Note("unused_option", text, network.owners(stated)))
         for row, branches in enumerate(study.windings):
             own = self.limits[row] if thermal.dynamic[row] else Limits()
             self._cap[branches] = np.minimum(
@@ -115,7 +134,7 @@ class Contingencies:
 
     def _factors(self, state: int) -> OutageFactors:
         flows = TripFlows(self.study.network, self._closed[state])
-        return OutageFactors(flows, self.trips, self._in_use, len(self.study.rated_mw))
+        return OutageFactors(flows, self.trips, self._in_use, self.study.watched.outflows)
 
     def states_in(self, steps: slice) -> Iterator[tuple[int, Ints]]:
         """Each switching state among these steps, and its positions in them."""
@@ -124,7 +143,7 @@ class Contingencies:
             yield state, np.flatnonzero(states == state)
 
     def short_time_limit(self, normal: Floats) -> Floats:
-        """The loading allowed after a trip, from that allowed before; both (branch, time)."""
+        """The loading allowed after a trip, from its own limit before; both (branch, time)."""
         limit = np.where(np.isnan(self._stated), self._factor * normal, self._stated)
         return np.minimum(limit, self._cap)
 

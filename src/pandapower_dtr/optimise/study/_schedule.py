@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..._types import Floats
-from ...grid._tables import flags
+from ...grid._tables import flags, numbers
 from ...grid.flow._ac import Schedule
 from ...grid.flow._outages import BRANCH_TABLES
 from ._study import Study
@@ -21,6 +23,9 @@ def schedule_of(study: Study, powers_mw: Mapping[str, Floats], steps: slice) -> 
     for table in ("gen", "ext_grid"):
         if study.profiles.covers(table, "vm_pu").any():
             schedule[table, "vm_pu"] = study.profiles.get(table, "vm_pu")[:, steps]
+    if len(study.free_slacks):
+        angles = numbers(net, "ext_grid", "va_degree", 0.0)[:, None]
+        schedule["ext_grid", "va_degree"] = angles * np.ones(powers_mw["load"].shape[1])
     for table in BRANCH_TABLES:
         branches = network.branches_of(table)
         tripped = network.in_service[branches, None] & ~study.closed[branches]

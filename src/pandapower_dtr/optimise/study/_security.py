@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._errors import InputError, check_number
+from ..._public import public
 from ...grid._tables import as_element
 from ...thermal._limits import Limits, require_limits
 
 
+@public
 @dataclass(frozen=True)
 class Security:
     """What must hold after any one branch trips, with the dispatch unchanged.

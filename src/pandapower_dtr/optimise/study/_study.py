@@ -2,23 +2,35 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 
-from ..._notes import Note, report
+from ..._notes import Note, listed, report
 from ..._series import step_hours
 from ..._types import Floats, Ints
 from ...grid._profiles import ProfileMapping, Profiles
-from ...grid._tables import Net, numbers, refuse_elements, require_net, working_copy
+from ...grid._tables import (
+    Net,
+    describe,
+    flags,
+    numbers,
+    refuse_elements,
+    require_net,
+    working_copy,
+)
 from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_doubts
 from ...grid.flow._costs import DEFAULT_COST_NOTE, has_costs, read_costs
-from ...grid.flow._network import read_network, switch_doubts
+from ...grid.flow._network import read_network, unrated_notes
 from ...grid.flow._outages import Outage, closed_branches
-from ...grid.flow._topology import SpanningForest, energised_nodes, reactive_shares
+from ...grid.flow._sources import Sources
+from ...grid.flow._topology import SpanningForest, energised_nodes, islands, reactive_shares
 from ...grid.flow._units import read_units
 from ...thermal._limits import highest_current
 from ._rated_transformers import Strategy, read_transformers
 from ._settings import Settings
+from ._watched import WatchedPowers
 
 SHED_COST_COLUMN = "shed_eur_per_mwh"
 _DEFAULT_VOLTAGE_BAND_PU = np.array([[0.9], [1.1]])
@@ -53,12 +65,16 @@ class Study:
         self.costs = read_costs(self.net, self.units, self.profiles)
         report(None if has_costs(net, self.profiles) else DEFAULT_COST_NOTE)
         self.transformers = read_transformers(self.net, strategy, ambient, self.index)
+        dynamic = compress(self.transformers.elements, self.transformers.dynamic)
+        self.network = network = network.limiting_current(dynamic)
+        self.sources = Sources(self.net, network)
         self.windings = [network.branches_of(*element) for element in self.transformers.elements]
         """The branches of each thermal transformer."""
         self.rated_mw = network.rated_mw.copy()
         for branches in self.windings:
             self.rated_mw[branches] = network.lowest_voltage_rated_mw[branches]
-        own_limit = self._loading_limits()
+        self.own_limit = own_limit = self._loading_limits()
+        """``loading_limit`` without the switches."""
         self._unlimited = np.isinf(own_limit)
         self._unlimited[self.winding_triples] = False
         is_transformer = np.isin(network.table, TRANSFORMER_TABLES)
@@ -67,18 +83,76 @@ class Study:
         """The loading of each branch at which a switch reaches its ``in_ka``."""
         self.loading_limit = np.minimum(own_limit, self.switch_limit[:, None])
         """p.u., shape (branch, time); inf for no limit."""
+        self.free_slacks = self._free_slacks()
+        """The reference nodes whose angle the dispatch chooses."""
         self.shed_cost = self._shed_costs()
         """Per MWh, by load; inf where it must be served."""
         if (by_switch := (self.loading_limit < own_limit).any(axis=1)).any():
             text = f"A switch's in_ka sets the limit of {by_switch.sum()} of the branches."
             report(Note("switch_limit", text, network.owners(np.flatnonzero(by_switch))))
-        report(*rating_doubts(net, self.transformers.elements), *switch_doubts(net, network))
+        report(*rating_doubts(net, self.transformers.elements), *unrated_notes(net, network))
 
-    def checked_loading_in(self, steps: slice) -> Floats:
-        """``loading_limit``, and the nameplate where a branch has no limit of its own."""
-        return np.minimum(
-            self.loading_limit[:, steps], np.where(self._unlimited[:, steps], 1.0, np.inf)
+    def checked_limit_in(self, steps: slice) -> Floats:
+        """``own_limit``, and the nameplate where a branch has none."""
+        return np.where(self._unlimited[:, steps], 1.0, self.own_limit[:, steps])
+
+    def _free_slacks(self) -> Ints:
+        """Controllable ext_grids in one island compete, unless an AC power flow needs angles."""
+        network, grids = self.network, self.units["ext_grid"]
+        references = network.reference_nodes
+        island = pd.Index(islands(network, network.in_service)[references])
+        if not (shared := island.duplicated(keep=False)).any():
+            return references[:0]
+        fixed = np.append(
+            grids.node[~flags(self.net, "ext_grid", "controllable", False)],
+            self.units["gen"].node[flags(self.net, "gen", "slack", False)],
         )
+        free = shared & ~np.isin(references, fixed)
+        free &= island.isin(island[~free]) | island.duplicated()  # one angle is the reference
+        if held := [
+            owner
+            for node, owner in zip(self.sources.nodes, self.sources.owners, strict=True)
+            if node in references[shared]
+        ] * bool(self.settings.ac or not free.any()):
+            text = (
+                f"{listed([*map(describe, held)])} share an island and hold their voltage angles, "
+                "as in a power flow, so prices do not decide what each supplies. Controllable "
+                "ext_grids compete in a dispatch without ac."
+            )
+            linear = np.vstack(
+                [
+                    self.costs[table].linear[flags(self.net, table, "slack", table == "ext_grid")]
+                    for table in ("ext_grid", "gen")
+                ]
+            )
+            matters = free.any() or np.ptp(linear, axis=0).any()
+            report(Note("slack_angles" if matters else "fixed_angles", text, held))
+        return np.asarray(references[free & (not self.settings.ac)])
+
+    @cached_property
+    def watched(self) -> WatchedPowers:
+        with np.errstate(invalid="ignore"):  # a branch without a rating has no rated switch
+            switch_mw = np.nan_to_num(self.switch_limit * self.rated_mw, nan=np.inf, posinf=np.inf)
+        return WatchedPowers(
+            self.net, self.network, self.units, self.sources, switch_mw, self.dcline_loss_mw,
+            self.power_scale_mw,
+        )  # fmt: skip
+
+    def reactive_size_mvar(self, limits: Floats) -> Floats:
+        """What the tolerance on a pair of reactive limits is a share of."""
+        largest = np.abs(np.nan_to_num(limits, posinf=0.0, neginf=0.0)).max(axis=0)
+        return np.asarray(np.clip(largest, 0.01 * self.power_scale_mw, self.power_scale_mw))
+
+    def with_heating_currents(self, loading: Floats, current: Floats) -> Floats:
+        """Branch loadings, with the current where that heats a transformer."""
+        mixed = loading.copy()
+        mixed[self.winding_triples] = current[self.winding_triples]
+        return mixed
+
+    @cached_property
+    def heats_and_rated_in_mva(self) -> bool:
+        """Whether some transformer's static limit and its heat follow different loadings."""
+        return bool(self.network.rated_in_mva[self.winding_triples].any())
 
     def _loading_limits(self) -> Floats:
         network = self.network

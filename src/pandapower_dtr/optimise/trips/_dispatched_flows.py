@@ -46,7 +46,9 @@ class DispatchedFlows:
 
     def __init__(self, result: DispatchResult, steps: slice) -> None:
         self._result, self._steps = result, steps
-        self.network = network = read_network(result.net)
+        self.network = network = read_network(result.net).limiting_current(
+            result.transformers.index
+        )
         self._flow = np.zeros((len(network.table), len(result.steps)))
         for table, (start, end) in _ENDS.items():
             entering, leaving = (self._array(table, f"p_{side}_mw") for side in (start, end))

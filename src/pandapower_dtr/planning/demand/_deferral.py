@@ -10,6 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ..._errors import InfeasibleError, InputError, check_number
 from ..._notes import Note, report
+from ..._public import public
 from ..._series import MAX_LOADING_PU, check_same_times, loading_values, refuse_where
 from ..._types import Floats
 from ...optimise.constraints.response._deferral_rows import match_moves, warn_of_short_delays
@@ -29,6 +30,7 @@ _NEGLIGIBLE_PU_H = 1e-9
 _SCANNED_MULTIPLES = 200
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Deferral:
     """A schedule of deferred demand. Power is in p.u. of the rating, and energy in p.u.·h.

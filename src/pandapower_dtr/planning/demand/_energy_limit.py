@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._errors import InfeasibleError, check_choice
 from ..._notes import Note, report
+from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
@@ -30,6 +31,7 @@ _NOTABLE_SHARE = 0.005
 _START_FORGOTTEN = 600
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class EnergyLimit:
     """What ``energy_limit`` found.

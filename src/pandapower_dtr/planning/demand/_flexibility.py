@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._errors import InfeasibleError, check_choice
 from ..._notes import Note, report, reworded, worst_of_each
+from ..._public import public
 from ..._series import LOADING_RULES
 from ..._types import Bools, Floats, Ints
 from ...thermal._limits import Limits
@@ -36,6 +37,7 @@ _FIGURES = (
 )  # fmt: skip
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Flexibility:
     """What ``size_flexibility`` found. Times the rating in kVA, p.u. is kVA and p.u.·h is kVAh.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._errors import InfeasibleError
 from ..._notes import report, reworded, worst_of_each
+from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
@@ -28,6 +29,7 @@ from ._station import Station
 _STEPS_WITH_DEFERRAL = (0.1, 0.5, 0.8)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Utilisation:
     """One transformer at several multiples of its demand, with and without deferral.

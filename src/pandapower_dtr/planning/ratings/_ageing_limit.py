@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._errors import InfeasibleError, check_number
 from ..._notes import report
+from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits, require_limits
 from ...thermal._models import AnySpec, model_of, require_any_spec
@@ -78,6 +79,7 @@ class _SteadyLife:
         return float(rates[best])
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class AgeingLimit:
     """What ``best_ageing_limit`` found.

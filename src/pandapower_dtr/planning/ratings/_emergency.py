@@ -9,6 +9,8 @@ import pandas as pd
 
 from ..._errors import InputError, check_number
 from ..._notes import Note, report
+from ..._plausible import idle_load
+from ..._public import public
 from ..._series import LOADING_RULES, step_hours
 from ..._types import Floats
 from ...thermal._limits import Limits
@@ -32,6 +34,7 @@ _CLOSER_LOOKS = 3
 _PIECES = 200
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Emergency:
     """A constant loading, and how long the transformer can carry it.
@@ -199,6 +202,7 @@ def time_to_limit(
     0.5
     """
     loading = check_number("loading", loading, **LOADING_RULES)
+    report(idle_load(loading, "loading"))
     spec, limits = require_bounded(spec, limits, "time_to_limit")
     outlook, known_h = _outlook(spec, state, ambient, limits, "time_to_limit")
     report(unseen_loading(spec, loading))

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._errors import InputError
 from ..._notes import report
+from ..._public import public
 from ..._series import LOADING_RULES
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
@@ -19,10 +21,12 @@ from ._emergency import Outlook
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_CELLS = 1_000_000
 _AMBIENTS_C = (-20, -10, 0, 10, 20, 30, 40)
 _PRIOR_LOADINGS = (0.25, 0.5, 0.75, 1.0)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class EmergencyTable:
     """Two tables whose rows are (``ambient_c``, ``prior_loading_pu``).
@@ -59,7 +63,7 @@ def emergency_table(
     """
     spec, limits = require_bounded(spec, limits, "emergency_table")
     durations = pd.Index(numbers("duration_h", duration_h, above=0), name="duration_h").unique()
-    rows = _rows(ambient, prior_loading)
+    rows = _rows(ambient, prior_loading, len(durations))
     outlook = _steady_outlook(spec, limits, rows)
     ratings, names = zip(*map(outlook.highest_loading, durations), strict=True)
     report(unseen_loading(spec, ratings))
@@ -80,7 +84,7 @@ def time_to_limit_table(
     """``time_to_limit`` for each loading, from the steady state at each ambient and loading."""
     spec, limits = require_bounded(spec, limits, "time_to_limit_table")
     loadings = pd.Index(numbers("loading", loading, **LOADING_RULES), name="loading_pu").unique()
-    rows = _rows(ambient, prior_loading)
+    rows = _rows(ambient, prior_loading, len(loadings))
     report(unseen_loading(spec, loadings))
     outlooks = [_steady_outlook(spec, limits, [row]) for row in rows]
     found = np.array([[one.time_left_h(k) for k in loadings] for one in outlooks], dtype=object)
@@ -90,12 +94,12 @@ def time_to_limit_table(
     )
 
 
-def _rows(ambient: object, prior_loading: object) -> pd.MultiIndex:
+def _rows(ambient: object, prior_loading: object, columns: int) -> pd.MultiIndex:
     priors = numbers("prior_loading", prior_loading, **LOADING_RULES)
-    return pd.MultiIndex.from_product(
-        [np.unique(ambient_rows(ambient)[1]), np.unique(priors)],
-        names=["ambient_c", "prior_loading_pu"],
-    )
+    levels = [np.unique(ambient_rows(ambient)[1]), np.unique(priors)]
+    if (cells := columns * len(levels[0]) * len(levels[1])) > _MOST_CELLS:
+        raise InputError(f"the table would have {cells:,} cells, and the limit is {_MOST_CELLS:,}")
+    return pd.MultiIndex.from_product(levels, names=["ambient_c", "prior_loading_pu"])
 
 
 def _steady_outlook(spec: AnySpec, limits: Limits, rows: Iterable[tuple[float, float]]) -> Outlook:

@@ -24,6 +24,7 @@ from ._forecast_inputs import (
     Durations,
     Each,
     Unit,
+    check_forecast_size,
     checked_units,
     ensemble_quantile,
     margin_values,
@@ -90,6 +91,7 @@ def rating_forecast(
     names: list[Hashable] = [None]
     if isinstance(spec, Mapping) or isinstance(ambient, pd.DataFrame):
         names = list(spec if isinstance(spec, Mapping) else ambient.columns.unique())
+    check_forecast_size(len(index), len(names))
     plate = {"rated_mva": rated_mva, "rated_kv": rated_kv, "rated_a": rated_a}
     units = checked_units(
         "rating_forecast", names, emergency, spec=spec, limits=limits, state=state, **plate

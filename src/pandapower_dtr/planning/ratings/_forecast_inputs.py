@@ -1,6 +1,5 @@
 """The units, limits and weather of a rating forecast, checked."""
 
-import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._plausible import rated_current_a
 from ..._series import ambient_values, check_same_times, finite_values, refuse_where
 from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
@@ -25,6 +25,7 @@ Durations: TypeAlias = Mapping[Any, Each[Limits | None]] | Iterable[float] | flo
 DURATIONS_MIN = (240, 30, 15)
 _SHORT_TIME_MIN = 30
 _LARGEST_MARGIN_K = 30.0
+_MOST_DURATIONS, _MOST_STEPS, _MOST_RATINGS = 100, 1_000_000, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,7 @@ def _durations(emergency: Durations) -> dict[float, Any]:
             raise InputError("emergency takes limits by minutes: {30: limits}", column="emergency")
         none = isinstance(listed, list | tuple) and not listed
         emergency = {} if none else dict.fromkeys(numbers("emergency", listed).tolist())
+    check_duration_count(len(emergency))
     return {
         check_number("the minutes of an emergency", minutes, at_least=1, at_most=1e5): limits
         for minutes, limits in emergency.items()
@@ -126,15 +128,30 @@ def _per_pu(mva: object, kv: object, amperes: object) -> dict[str, float]:
     if mva is not None:
         per_pu["mva"] = check_number("rated_mva", mva, above=0, at_most=5000)
         per_pu["kva"] = 1000 * per_pu["mva"]
-    if amperes is not None:
-        per_pu["a"] = check_number("rated_a", amperes, above=0)
-    elif kv is not None:
-        if mva is None:
-            raise InputError("rated_kv gives amperes only with rated_mva", column="rated_mva")
-        per_pu["a"] = (
-            per_pu["kva"] / math.sqrt(3) / check_number("rated_kv", kv, above=0, at_most=1500)
-        )
+    if amperes is None and kv is not None and mva is None:
+        raise InputError("rated_kv gives amperes only with rated_mva", column="rated_mva")
+    stated_a = None if amperes is None else check_number("rated_a", amperes, above=0)
+    rated_kv = None if kv is None else check_number("rated_kv", kv, above=0, at_most=1500)
+    if current_a := rated_current_a(per_pu.get("kva"), rated_kv, stated_a):
+        per_pu["a"] = current_a
     return per_pu
+
+
+def check_forecast_size(steps: int, units: int) -> None:
+    if steps > _MOST_STEPS or steps * units > _MOST_RATINGS:
+        raise InputError(
+            f"a forecast takes up to {_MOST_STEPS:,} steps, and {_MOST_RATINGS:,} steps times "
+            f"transformers; this has {steps:,} steps for {units:,}. Take a shorter period",
+            column="ambient",
+        )
+
+
+def check_duration_count(count: int) -> None:
+    if count > _MOST_DURATIONS:
+        raise InputError(
+            f"there are {count:,} emergency durations, and the limit is {_MOST_DURATIONS}",
+            column="emergency",
+        )
 
 
 def ensemble_quantile(ambient: pd.Series | pd.DataFrame, quantile: float) -> Any:

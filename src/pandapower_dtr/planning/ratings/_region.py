@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
@@ -26,6 +27,7 @@ _DURATION_PERCENT = np.arange(1001) / 10
 _LEVELS = ("rating_pu", "normal_ageing_pu", "compensating_pu")
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class FeasibleRegion:
     """What ``feasible_region`` found. Means and shares weigh each row by how long it holds.

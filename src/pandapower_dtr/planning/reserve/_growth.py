@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._public import public
 
 _ROUNDING_YEARS = 1e-9
 
 
+@public
 @dataclass(frozen=True)
 class Growth:
     """How load grows, for ``reserve`` and ``hosting_capacity``.

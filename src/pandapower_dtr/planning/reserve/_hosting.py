@@ -10,6 +10,7 @@ import pandas as pd
 from ..._errors import InputError, check_choice, check_number
 from ..._notes import Note, report
 from ..._series import check_same_times, finite_values, refuse_where
+from ...grid._accounting import controller_notes
 from ...grid._profiles import ProfileMapping
 from ...grid._tables import Net, describe, indices_in, require_net, working_copy
 from ...grid.flow._outages import Outage
@@ -115,12 +116,13 @@ def hosting_capacity(
         }
     )
     energy, unserved, displaced = case.step_h @ profile.iloc[:, :3].to_numpy()
-    doubts = [*answer.doubts, *_doubts(study, new, node), *kept.doubts]
+    doubts = [*controller_notes(net), *answer.doubts, *_doubts(study, new, node), *kept.doubts]
     years = None
     if growth is not None:
         factors = dict(_multipliers(neutral(given, own_study, "load"), tolerance))
         years = growth_table(growth, factors, case.index[0])
-    coverage = [Note("coverage", text) for text in kept.result.coverage()]
+    confirmed = replace(kept.result, notes=(*controller_notes(net), *kept.result.notes))
+    coverage = [Note("coverage", text) for text in confirmed.coverage()]
     notes = dict.fromkeys([*doubts, *assumptions(own_study), *coverage, *kept.result.notes])
     report(*notes)
     connected = new.added_to(given, kept.size_mw)
@@ -140,7 +142,7 @@ def hosting_capacity(
         growth=years,
         notes=tuple(notes),
         dispatches=sum(trials.runs) / len(case.index),
-        dispatch=kept.result,
+        dispatch=confirmed,
         net=connected.net,
         profiles=connected.profiles,
         profile=profile,

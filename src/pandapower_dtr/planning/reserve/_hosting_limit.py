@@ -21,6 +21,9 @@ LIMIT_LABELS = {
     **LABELS,
     "bubbles": "temperature of bubbles in the wet paper",
     "vm_pu": "voltage",
+    "p_mw": "active power",
+    "q_mvar": "reactive power",
+    "switch_mw": "rated current of the switch",
     "no_supply": "loss of supply",
     "power_balance": "power that can be supplied or taken",
     "no_solution": "range in which a solution is found",
@@ -115,7 +118,7 @@ def limit_profile(
         return {}
     values, trips = result[table, column][index], _trips_of(study, limit)
     if limit.name == "loading":
-        allowed = trips.short_time_limit(study.loading_limit) if trips else study.loading_limit
+        allowed = trips.short_time_limit(study.own_limit) if trips else study.loading_limit
         bound = 100 * allowed[study.network.branches_of(table, index)].min(axis=0)
     elif limit.name == "vm_pu":
         band = study.voltage_band[:, study.net.bus.index.get_loc(index)]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import Note
+from ..._public import public
 from ...grid._profiles import ProfileMapping
 from ...grid._tables import Element, Net, describe
 from ...optimise._result import DispatchResult
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HostingCapacity:
     """What ``hosting_capacity`` found.

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._errors import InfeasibleError, check_number
 from ..._notes import Note, report
+from ..._public import public
 from ..._series import MAX_LOADING_PU, finite_values, loading_values
 from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
@@ -31,6 +32,7 @@ PERMITTED_PU = 1.05
 _MOST_TRANSFER = 0.3
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Reserve:
     """What ``reserve`` found.

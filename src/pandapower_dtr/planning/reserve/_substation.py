@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_number
 from ..._notes import report
+from ..._public import public
 from ..._series import MAX_LOADING_PU, ambient_values, finite_values, refuse_where, step_hours
 from ..._types import Floats, Ints
 from ...thermal._limits import Limits, or_infinite
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class SubstationReserve:
     """What ``substation_reserve`` found.

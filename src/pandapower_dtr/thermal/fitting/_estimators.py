@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from ..._errors import InputError
+from ..._notes import collect_notes
 from ..._types import Bools, Floats, Ints
 from .._readings import Readings
 from ..models._lag import run_lag
@@ -50,7 +51,8 @@ class Unit:
 
     def with_values(self, values: Floats) -> "Unit":
         pairs = zip(self.specs, values, strict=True)
-        specs = [spec.replace(**dict(zip(NAMES, own, strict=True))) for spec, own in pairs]
+        with collect_notes(silence=True):  # a trial may be implausible; the fit names its own
+            specs = [spec.replace(**dict(zip(NAMES, own, strict=True))) for spec, own in pairs]
         return replace(self, specs=specs)
 
     def having_seen(self, loading_pu: Floats) -> "Unit":

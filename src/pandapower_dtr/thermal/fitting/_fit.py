@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_choice, check_number
-from ..._notes import Note, report
+from ..._notes import Note, collect_notes, report
+from ..._public import public
 from ..._types import Bools, Floats
 from .._readings import Readings, gather_readings, with_stages
 from ..models._spec import ThermalSpec
@@ -44,6 +45,7 @@ _IDENTIFIED_WITHIN = np.array([1.1, 1.5, 1.15, 1.25])
 _COEFFICIENTS = ["K1", "K2", "K3"]
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class TopOilFit:
     """A fitted top-oil model. Errors are those of a free simulation, not of one-step forecasts.
@@ -159,7 +161,8 @@ def fit_top_oil(
     parameters = _parameter_table(guess, estimate, free)
     unit = guess.with_values(parameters.value.to_numpy().reshape(free.shape))
     seen_pu = loads_seen(guess, training, free, forgetting)
-    unit = unit.having_seen(seen_pu)
+    with collect_notes(silence=True):  # doubts.unphysical names what is implausible
+        unit = unit.having_seen(seen_pu)
 
     # The held-out run starts from the last reading before it and sees none after that.
     resume = np.flatnonzero(training.measured)[-1]

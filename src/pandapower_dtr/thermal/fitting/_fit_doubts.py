@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..._plausible import RANGES
 from ..._types import Bools, Floats
 from .._readings import Readings
 from ._estimators import FEWEST_READINGS, NAMES, Estimate, Unit, comparable_rows, fit_response
@@ -11,8 +12,7 @@ _MARKEDLY_BETTER = 0.85
 _POOR_FIT_K = 5.0
 # Below this the load losses stay under a quarter of their rated value.
 _LIGHT_LOAD_PU = 0.5
-# Our own wide margins around the standards' values, in the order of NAMES; the last is k11·τo.
-_LEAST_USUAL, _MOST_USUAL = np.array([[20, 1, 0.5, 15], [90, 30, 1.25, 500]])
+_LEAST_USUAL, _MOST_USUAL = np.array([RANGES[name][:2] for name in NAMES], dtype=float).T
 
 
 def unidentified(parameters: pd.DataFrame) -> tuple[str, ...]:
@@ -44,8 +44,6 @@ def light_load(seen_pu: Floats) -> list[str]:
 
 def unphysical(unit: Unit, free: Bools) -> list[str]:
     least, most = (np.tile(bound, (len(free), 1)) for bound in (_LEAST_USUAL, _MOST_USUAL))
-    for bound in (least, most):
-        bound[:, -1] /= [spec.k11 for spec in unit.specs]
     # A weak stage that is described at the full rating has a rise to match.
     most[:-1, 0] *= np.where(unit.rating_pu[:-1] < unit.rating_pu[-1], 1, 3)
     values = unit.values

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from ..._errors import InputError, check_choice, check_number
 from ..._hashing import ADDED_LATER
+from ..._plausible import check_plausible
+from ..._public import public
 from ..._series import AMBIENT_RANGE_C
 from ._moisture import SEA_LEVEL_KPA, checked_moisture
 from ._spec import PAPERS
@@ -45,6 +47,7 @@ _RANGES: dict[str, dict[str, float]] = {
 _OPTIONAL = ("loss_base_kva", "loss_base_c", "rated_winding_rise_k", "x", "y", "z")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class BottomOilSpec:
     """A transformer for the bottom-oil model of IEEE C57.91 Annex G.
@@ -106,6 +109,11 @@ class BottomOilSpec:
             value = getattr(self, name)
             if value is not None or name not in _OPTIONAL:
                 object.__setattr__(self, name, check_number(name, value, **rule))
+        load_kw = self.winding_loss_kw + self.eddy_loss_kw + self.stray_loss_kw
+        load_kw *= (self.rated_kva / (self.loss_base_kva or self.rated_kva)) ** 2
+        shared = ("top_oil_rise_k", "tau_winding_min", "normal_life_h", "ambient_surcharge_k")
+        ratio = load_kw / self.no_load_loss_kw if self.no_load_loss_kw else None
+        check_plausible({"loss_ratio": ratio, **{name: getattr(self, name) for name in shared}})
         choices = {
             "cooling": tuple(_EXPONENTS),
             "conductor": tuple(_CONDUCTORS),

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 from ..._errors import InputError, check_choice, check_number
 from ..._hashing import ADDED_LATER
+from ..._plausible import check_plausible
+from ..._public import public
 from ..._series import MAX_LOADING_PU
 from ._moisture import SEA_LEVEL_KPA, checked_moisture
 from ._taps import TapLosses, checked_taps
@@ -16,6 +18,9 @@ _PRESET_FIELDS = (
     "top_oil_rise_k", "hot_spot_gradient_k", "loss_ratio", "x", "y",
     "tau_oil_min", "tau_winding_min", "k11", "k21", "k22",
 )  # fmt: skip
+_WITH_RANGES = (*_PRESET_FIELDS, "normal_life_h", "ambient_surcharge_k")
+# A spec with failed fans or harmonics is described far above the rating of its cooling.
+_AT_ANOTHER_RATING = dict.fromkeys(("top_oil_rise_k", "hot_spot_gradient_k", "loss_ratio"), 3.0)
 # IEC 60076-7, as tabulated by Daminov (2022), Table 19.
 PRESETS = {
     "distribution": (55, 23, 5, 0.8, 1.6, 180, 4, 1.0, 1.0, 2.0),
@@ -35,6 +40,7 @@ IEEE_EXPONENTS = {
 }
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class ThermalSpec:
     """Parameters of the top-oil and hot-spot model, in the symbols of IEC 60076-7.
@@ -108,6 +114,7 @@ class ThermalSpec:
         checked["tau_oil_law"] = check_choice("tau_oil_law", self.tau_oil_law, _OIL_LAWS)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        check_plausible({name: checked[name] for name in _WITH_RANGES}, _AT_ANOTHER_RATING)
         if self.tau_oil_law == "corrected" and (
             self.standard != "ieee" or self.k21 != 1 or not 0.5 <= self.x <= 1
         ):
@@ -216,11 +223,13 @@ class ThermalSpec:
             )
             rise *= (total / tested) ** base.x
         current = check_number("test_current_pu", test_current_pu, at_least=0.5, at_most=2)
-        return base.replace(
-            loss_ratio=load / no_load,
-            top_oil_rise_k=rise,
-            hot_spot_gradient_k=gradient / current**base.y,
-        )
+        figures = {
+            "loss_ratio": load / no_load,
+            "top_oil_rise_k": rise,
+            "hot_spot_gradient_k": gradient / current**base.y,
+        }
+        check_plausible(figures)
+        return base.replace(**figures)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""

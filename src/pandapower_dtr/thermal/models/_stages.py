@@ -1,10 +1,13 @@
 """A transformer whose fans and pumps switch in stages."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from itertools import pairwise
+from typing import Any, Self, cast
 
 from ..._errors import InputError, check_choice, check_number
+from ..._plausible import check_plausible
+from ..._public import public
 from ._moisture import MOISTURE_FIELDS
 from ._spec import ThermalSpec
 from ._three_winding import ThreeWindingSpec
@@ -15,8 +18,10 @@ SHARED_FIELDS = (
     "paper", "standard", "normal_life_h", "ambient_surcharge_k", *MOISTURE_FIELDS,
     "tap_load_loss_kw", "rated_tap", "tau_oil_law",
 )  # fmt: skip
+_PLAIN_FIELDS = frozenset(field.name for field in fields(ThermalSpec))
 
 
+@public
 @dataclass(frozen=True)
 class CoolingStage:
     """The transformer with one set of coolers running.
@@ -45,6 +50,7 @@ class CoolingStage:
         checked = {"rating_pu": check_number("rating_pu", self.rating_pu, at_least=0.1, at_most=5)}
         if self.on_c is not None or self.off_c is not None:
             on_c = checked["on_c"] = check_number("on_c", self.on_c, at_most=250)
+            check_plausible({"on_c": on_c})
             off_c = checked["off_c"] = check_number("off_c", self.off_c)
             if off_c > on_c - _LEAST_DEAD_BAND_K:
                 raise InputError(
@@ -56,6 +62,7 @@ class CoolingStage:
             object.__setattr__(self, name, value)
 
 
+@public
 @dataclass(frozen=True)
 class StagedCoolingSpec:
     """Cooling stages, from the weakest (stage 0) to the strongest.
@@ -93,6 +100,19 @@ class StagedCoolingSpec:
             levels = [getattr(stage, name) for stage in stages if stage.on_c is not None]
             if any(higher < lower for lower, higher in pairwise(levels)):
                 raise InputError(f"{name} must not fall from one stage to the next", column=name)
+
+    def __getattr__(self, name: str) -> Any:
+        """The fields of a ThermalSpec are those of the strongest stage, at its own rating."""
+        if name not in _PLAIN_FIELDS:
+            raise AttributeError(f"StagedCoolingSpec has no attribute {name!r}")
+        strongest = self.stages[-1].spec
+        return getattr(getattr(strongest, "base", strongest), name)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with fields of a ThermalSpec changed in every stage, as by ``changed_spec``."""
+        from ... import changed_spec
+
+        return cast(Self, changed_spec(self, **changes))
 
     @property
     def normal_life_h(self) -> float:

@@ -7,11 +7,14 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ..._errors import InputError, check_number
+from ..._plausible import check_plausible
+from ..._public import public
 from ..._series import AMBIENT_RANGE_C, LOADING_RULES
 from ..._types import Floats
 from ._parameters import OIL, OIL_FLOW, WINDING, Parameters
 from ._response import Response
 from ._spec import ThermalSpec, require_spec
+from ._stages import StagedCoolingSpec
 
 _RANGES: dict[str, dict[str, float]] = {
     "top_oil_c": {"at_least": AMBIENT_RANGE_C[0]},
@@ -23,6 +26,7 @@ _RANGES: dict[str, dict[str, float]] = {
 _OPTIONAL = ("top_oil_c", "ambient_c", "life_budget_h")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class ThermalState:
     """Temperatures and life of one transformer at one moment.
@@ -54,6 +58,7 @@ class ThermalState:
             value = getattr(self, name)
             if value is not None or name not in _OPTIONAL:
                 object.__setattr__(self, name, check_number(name, value, **_RANGES.get(name, {})))
+        check_plausible({"age_h": self.age_h})
 
     @property
     def hot_spot_c(self) -> float | None:
@@ -64,7 +69,7 @@ class ThermalState:
     @classmethod
     def steady(
         cls,
-        spec: ThermalSpec,
+        spec: ThermalSpec | StagedCoolingSpec,
         loading: float,
         ambient: float,
         *,
@@ -73,8 +78,13 @@ class ThermalState:
     ) -> Self:
         """The state after a long time at one loading (p.u.) and ambient (°C).
 
-        It takes a ThermalSpec; ``steady_state`` takes every spec.
+        It takes a two-winding spec, with or without stages; ``steady_state`` takes every spec.
         """
+        if isinstance(spec, StagedCoolingSpec) and isinstance(spec.stages[0].spec, ThermalSpec):
+            from ... import steady_state
+
+            found = steady_state(spec, loading, ambient, age_h=age_h, used_life_h=used_life_h)
+            return cls(**vars(found.windings[0]))
         loading = check_number("loading", loading, **LOADING_RULES)
         ambient = check_number("ambient", ambient, **_RANGES["ambient_c"])
         parameters = Parameters.of(
@@ -91,6 +101,7 @@ class ThermalState:
         )
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class CompoundState:
     """The state of a transformer with cooling stages, three windings, or both.
@@ -116,6 +127,13 @@ class CompoundState:
                 raise InputError(f"stage must be a whole number, not {stage:g}", column="stage")
             object.__setattr__(self, "stage", int(stage))
 
+    def __getattr__(self, name: str) -> Any:
+        """With one winding, the other fields of a ThermalState are that winding's."""
+        own = ("winding_k", "oil_flow_k", "ambient_c", "life_budget_h")
+        if name not in own or len(self.windings) > 1:
+            raise AttributeError(f"CompoundState has no attribute {name!r}")
+        return getattr(self.windings[0], name)
+
     @property
     def top_oil_c(self) -> float | None:
         return self.windings[0].top_oil_c
@@ -135,6 +153,7 @@ class CompoundState:
         return max(state.used_life_h for state in self.windings)
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class BottomOilState:
     """The state of the bottom-oil model: temperatures in °C, time in service and life used."""

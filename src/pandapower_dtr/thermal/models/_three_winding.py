@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..._errors import InputError, check_number
+from ..._public import public
 from ._spec import ThermalSpec, require_spec
 
 WINDINGS = ("hv", "mv", "lv")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class ThreeWindingSpec:
     """The top-oil and hot-spot model with a hot spot in each of three windings.
@@ -53,6 +55,7 @@ class ThreeWindingSpec:
                 checked[name] = _triple(name, getattr(self, name), above=0)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        winding_specs(self)  # which warns of implausible figures
 
     @property
     def normal_life_h(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._notes import Note, report
 from ..._series import MAX_LOADING_PU, check_same_times, finite_values, refuse_where
 from ..._types import Floats
 from .._models import AnySpec, require_any_spec
@@ -43,6 +44,12 @@ def fans_failed(spec: AnySpec, stage: int = 0) -> Unit | StagedCoolingSpec:
     if not last.is_integer():
         raise InputError(f"stage must be a whole number, not {last:g}", column="stage")
     first, *others = spec.stages[: int(last) + 1]
+    if not others and _is_forced(first.spec):
+        text = (
+            "even the weakest stage has fans or pumps, and they are taken to keep running; to fail "
+            "them too, give the natural stage as well, as in 'ONAN/ONAF/ONAF 24/32/40 MVA'"
+        )
+        report(Note("fans_not_failed", text))
     left = rebased(first.spec, first.rating_pu)
     # Bushings do not change with the fans, and a fit of other stages vouches for this one no more.
     seen = left.seen_loading_pu or spec.seen_loading_pu
@@ -50,6 +57,15 @@ def fans_failed(spec: AnySpec, stage: int = 0) -> Unit | StagedCoolingSpec:
     if not others:
         return left
     return replace(spec, stages=[replace(first, spec=left, rating_pu=1.0), *others])
+
+
+def _is_forced(unit: Unit) -> bool:
+    """Whether its winding has the constants of a preset with fans or pumps."""
+    own = shared_spec(unit)
+    return any(
+        all(getattr(own, n) == getattr(preset, n) for n in ("y", "k21", "k22", "tau_winding_min"))
+        for preset in map(ThermalSpec.preset, ("ONAF", "OF", "OD"))
+    )
 
 
 def at_tap(spec: Spec, position: float) -> Spec:

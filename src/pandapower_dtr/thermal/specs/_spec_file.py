@@ -3,13 +3,14 @@
 import codecs
 import json
 import os
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..._errors import InputError, check_number
 from ..._files import atomic_path
+from ..._plausible import rated_current_a
+from ..._toml import parse_toml
 from .._models import AnySpec
 from ._cooling_plate import nameplate_ratings
 from ._flat_form import flat_spec, spec_from_flat
@@ -35,11 +36,12 @@ def save_spec(
     """
     given = zip(_PLATE, (rated_mva, rated_kv, rated_a), strict=True)
     plate = {key: check_number(key, value, above=0) for key, value in given if value is not None}
+    _check_plate(plate)
     values = {_FORMAT: FORMAT_VERSION, **plate, **flat_spec(spec)}
     lines = [f"{key} = {json.dumps(value)}\n" for key, value in values.items()]
     with atomic_path(path) as scratch:
         scratch.write_text("".join(["# A thermal spec for pandapower-dtr\n", *lines]), "utf-8")
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def read_spec(path: str | os.PathLike[str]) -> AnySpec:
@@ -85,7 +87,12 @@ def _take_plate(values: dict[str, Any]) -> dict[str, float]:
             base = values["base_mva"] = check_number("base_mva", base, above=0)
             if plate.setdefault("rated_mva", base) != base:
                 raise InputError("rated_mva and base_mva differ; give one", column="base_mva")
+    _check_plate(plate)
     return plate
+
+
+def _check_plate(plate: dict[str, float]) -> None:
+    rated_current_a(1000 * plate.get("rated_mva", 0), plate.get("rated_kv"), plate.get("rated_a"))
 
 
 def _values(content: bytes) -> dict[str, Any]:
@@ -96,7 +103,7 @@ def _values(content: bytes) -> dict[str, Any]:
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     text = text.replace("\xa0", " ").replace("“", '"').replace("”", '"').rstrip("\x1a")
     try:
-        document = tomllib.loads("\n".join(text.splitlines()))
+        document = parse_toml("\n".join(text.splitlines()))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"it is not TOML: {error}; write one key = value on each line, with text in quotes "

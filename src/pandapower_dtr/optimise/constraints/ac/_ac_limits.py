@@ -9,7 +9,6 @@ from ....grid._internals import Complex
 from ....grid._tables import Element
 from ....grid.flow._linearised import Outputs
 from ...study._study import Study
-from .._set_points import VOLTAGE_TABLES, converter_nodes, reactive_limits
 
 KINDS = VOLTAGE, CURRENT, REACTIVE = range(3)
 _LEAST_SHARE = 0.01
@@ -53,8 +52,11 @@ class AcLimits:
         return np.nan_to_num(excess / self.size, nan=-1.0, neginf=-1.0)
 
 
-def read_limits(study: Study, steps: slice, loading_columns: Ints) -> AcLimits:
-    """``loading_columns`` is (branch, time): the loading that heats a transformer, or −1."""
+def read_limits(study: Study, steps: slice, loading_columns: Ints, gen_p_mw: Floats) -> AcLimits:
+    """``loading_columns`` is (branch, time): the loading that heats a transformer, or −1.
+
+    ``gen_p_mw`` is where the gens' capability curves are read.
+    """
     network, outputs = study.network, Outputs(study.network)
     owners: list[Element] = []
     names: list[str] = []
@@ -91,19 +93,11 @@ def read_limits(study: Study, steps: slice, loading_columns: Ints) -> AcLimits:
             by_step = bound[rows], size[rows], column[rows]
             add(branches, "loading", CURRENT, current[rows], 0.0, *by_step)
 
-    # The units that hold a node's voltage share its reactive power, so their limits add up.
-    total, holder = np.zeros((2, network.node_count)), dict[int, tuple[str, int]]()
-    for table in VOLTAGE_TABLES:
-        units = study.units[table]
-        live = units.node >= 0
-        np.add.at(total.T, units.node[live], np.transpose(reactive_limits(study, table))[live])
-        holder |= {n: (table, int(i)) for n, i in zip(units.node, units.index, strict=True)}
-    total[:, converter_nodes(study)] = np.nan
-    largest = np.abs(np.nan_to_num(total, posinf=0.0, neginf=0.0)).max(axis=0)
-    size = np.clip(largest, _LEAST_SHARE * study.power_scale_mw, study.power_scale_mw)
-    for side, sign, mvar in zip(("min", "max"), (-1.0, 1.0), total, strict=True):
-        rows = np.array([n for n in holder if n >= 0 and np.isfinite(mvar[n])], dtype=np.intp)
-        bound = np.where(study.energised[rows, steps], sign * mvar[rows, None], np.inf)
-        own, output = [holder[row] for row in rows], outputs.held_mvar[rows]
-        add(own, f"{side}_q_mvar", REACTIVE, output, sign, bound, size[rows, None], -1)
+    nodes, limits = study.sources.nodes, study.sources.reactive_range(gen_p_mw)
+    size = study.reactive_size_mvar(limits)
+    for side, sign, mvar in zip(("min", "max"), (-1.0, 1.0), limits, strict=True):
+        rows = np.flatnonzero(np.isfinite(mvar).any(axis=1))
+        bound = np.where(study.energised[nodes[rows], steps], sign * mvar[rows], np.inf)
+        own, output = [study.sources.owners[row] for row in rows], outputs.held_mvar[nodes[rows]]
+        add(own, f"{side}_q_mvar", REACTIVE, output, sign, bound, size[rows], -1)
     return AcLimits(owners, names, *map(np.concatenate, zip(*parts, strict=True)))

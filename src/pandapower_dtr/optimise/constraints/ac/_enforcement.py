@@ -12,6 +12,7 @@ from ...._types import Floats
 from ....grid._internals import Complex
 from ....grid.flow._ac import AcFlows, AcReplay, Schedule
 from ....grid.flow._linearised import LinearisedFlows, Outputs
+from ....grid.flow._sources import has_curve
 from ...program._program import Program
 from ...program._solvers import Solution
 from ...program._terms import add_constraint, add_variable, labels_of
@@ -20,7 +21,7 @@ from .._family import AC_TOLERANCE_PU, Carried, Family, Outcome, SoftLimit, Wind
 from .._power_flow import PowerFlow
 from .._set_points import REACTIVE_TABLES, VOLTAGE_TABLES, SetPoints
 from ..heat._winding_current import WindingCurrent
-from ._ac_limits import KINDS, read_limits
+from ._ac_limits import KINDS, REACTIVE, AcLimits, read_limits
 from ._levers import Levers
 from ._limit_cuts import LimitCuts
 
@@ -70,7 +71,7 @@ class AcEnforcement(Family):
         study, program, self._window = self.study, self.program, window
         self._levers.load(window)
         self._replay.begin_window()
-        self._limits = read_limits(study, window.steps, self._current.heating_columns)
+        self._limits = self._read_limits(study.units["gen"].wanted_mw[:, window.steps])
         per_breach = 1 / study.power_scale_mw
         self._cuts = LimitCuts(program, self._limits, self._levers, self._breach, per_breach)
         program.coefficients[self._loss_entries] = 1.0
@@ -82,6 +83,9 @@ class AcEnforcement(Family):
         self._least_breach, self._fruitless, self._cost = np.inf, 0, np.inf
         self._breach_price, self._objective = _BREACH_PRICE, -np.inf
 
+    def _read_limits(self, gen_p_mw: Floats) -> AcLimits:
+        return read_limits(self.study, self._window.steps, self._current.heating_columns, gen_p_mw)
+
     def power_flow(self, solution: Solution) -> tuple[AcFlows, bool]:
         """The AC flow of a solution and True, or of a schedule on the way to it and False."""
         if self._given_up:  # and yet there was a solution, so a breach was too cheap
@@ -89,6 +93,11 @@ class AcEnforcement(Family):
             self._breach_price *= _BREACH_PRICE
         schedule = self._flows.schedule(solution.values, self._window)
         ac, self._solved = self._replay.run_towards(schedule, self._window.times, self._solved)
+        if has_curve(self.study.net, "gen").any():
+            reactive = self._limits.kind == REACTIVE
+            self._limits.bound[reactive] = self._read_limits(schedule["gen", "p_mw"]).bound[
+                reactive
+            ]
         wanted, solved = (self._inputs(each, solution) for each in (schedule, self._solved))
         self._linear = LinearisedFlows(self.study.network, ac.points, solved[0] + 1j * solved[1])
         self._true = self._linear.at_solution + self._linear.change(wanted - solved)

@@ -54,7 +54,7 @@ class TripLimits(Family):
         ratings: DynamicRatings | None,
     ) -> None:
         self.study = study = contingencies.study
-        self._contingencies, self._flows, self._ratings = contingencies, flows, ratings
+        self.contingencies, self._flows, self._ratings = contingencies, flows, ratings
         self._dynamic = np.flatnonzero(study.transformers.dynamic)
         self._windings = study.winding_triples[self._dynamic]
         self._rated_mw = study.rated_mw[:, None]
@@ -76,10 +76,8 @@ class TripLimits(Family):
 
     def load(self, window: Window, carried: Carried) -> None:
         self._window, self._start = window, state_before(self.study, carried)[0]
-        self._states = self._contingencies.state_of_step[window.steps]
-        self._limit = self._contingencies.short_time_limit(
-            self.study.loading_limit[:, window.steps]
-        )
+        self._states = self.contingencies.state_of_step[window.steps]
+        self._limit = self.contingencies.short_time_limit(self.study.own_limit[:, window.steps])
         self._offsets, self._true_offset = AcOffsets(self._limit.shape), np.zeros(self._limit.shape)
         self._margin_pu = 0.0
         self._ac: AcFlows | None = None
@@ -118,13 +116,13 @@ class TripLimits(Family):
         room_mw = (self._limit - self._offset) * self._rated_mw
         room_mw[self._windings] = -1.0
         return worst_trips(
-            self._contingencies, self._window.steps, flow, None if of_all else room_mw
+            self.contingencies, self._window.steps, flow, None if of_all else room_mw
         )
 
     def _cut_flows(self, kind: int, where: Bools, worst: Worst) -> None:
         flows = self._flows.flow_columns
         for state in np.unique(self._states[where.any(axis=0)]).tolist():
-            factors = self._contingencies.factors(state)
+            factors = self.contingencies.factors(state)
             branch, step = at = np.nonzero(where & (self._states == state))
             column = np.searchsorted(factors.trips, worst.trip[at])
             tripped, shares = factors.tripped[:, column], factors.factors[:, branch, column]
@@ -170,11 +168,11 @@ class TripLimits(Family):
             self._window.step_h,
             self._start[:, units],
             jump=after[windings],
-            duration_h=self._contingencies.reaction_h,
+            duration_h=self.contingencies.reaction_h,
         )
 
     def _cut_heat(self, solution: Solution, worst: Worst, after: Floats, before: Floats) -> bool:
-        limit_c = self._contingencies.limit_c[:, self._dynamic]
+        limit_c = self.contingencies.limit_c[:, self._dynamic]
         if self._ratings is None or np.isinf(limit_c).all():
             return False
         peaks, windings = self._peaks(self._dynamic, before, after), self._windings
@@ -199,7 +197,7 @@ class TripLimits(Family):
             offset_h,
             jump,
             self._jump,
-            self._contingencies.reaction_h,
+            self.contingencies.reaction_h,
         )
         kind, unit, step = np.nonzero(hot)
         branch = windings[unit, after[windings].argmax(axis=1)[unit, step]]
@@ -223,7 +221,7 @@ class TripLimits(Family):
         """Move the inexact units' offsets; say where and when to cut, and if any moved."""
         thermal, offsets = self.study.transformers, self._heat_offsets
         units = self._dynamic[self._inexact]
-        limit_c = self._contingencies.limit_c[:, units]
+        limit_c = self.contingencies.limit_c[:, units]
         air = thermal.ambient_c[units, self._window.steps]
         lags = peaks_after_jump(
             LagModel(thermal.parameters.take(units)),
@@ -232,7 +230,7 @@ class TripLimits(Family):
             self._window.step_h,
             correction.start_lags,
             jump=jump,
-            duration_h=self._contingencies.reaction_h,
+            duration_h=self.contingencies.reaction_h,
         )
         held = (lags.peak_c + offsets.k > limit_c - ON_LIMIT_K) & (
             limit_c - exact_c > offsets.slack_k
@@ -248,8 +246,11 @@ class TripLimits(Family):
         assert self._in_ac
         schedule = self._flows.schedule(solution.values, self._window)
         worst = self._worst(solution, of_all=True)
-        loading, trip, self._unsolved = self._in_ac.loading(self._window, schedule, worst.loading)
-        np.copyto(worst.trip, trip, where=worst.loading < _ROUNDING)  # reactive current alone
+        self.in_ac = self._in_ac.worst(self._window, schedule, worst.loading)
+        loading = self.in_ac.loading
+        np.copyto(
+            worst.trip, self.in_ac.trip, where=worst.loading < _ROUNDING
+        )  # reactive current alone
         self._ac, self._true_offset = ac, loading - worst.loading
         _, _, branch, step = self._binding(solution)[0]
         misjudged = np.abs(self._true_offset - self._offset)[branch, step] > 4 * AC_TOLERANCE_PU
@@ -284,21 +285,21 @@ class TripLimits(Family):
                 size,
                 unit,
                 steps[own],
-                [f" if {describe(self._contingencies.trips[each])} trips" for each in trips[own]],
+                [f" if {describe(self.contingencies.trips[each])} trips" for each in trips[own]],
             )
 
     def _highest_heat(
         self, flow: Floats, before: Floats, after: Floats, outcome: Outcome
     ) -> Floats:
         """After any trip; a milder one than the worst starts the fans later and can be hotter."""
-        model, limit_c = self.study.transformers.model, self._contingencies.limit_c
+        model, limit_c = self.study.transformers.model, self.contingencies.limit_c
         peak_c = self._peaks(np.arange(len(model)), before, after).peak_c
         allowed_c = np.maximum(peak_c, limit_c + PROMISED_TOLERANCE_K)
         for unit in np.arange(0 if model.monotone else len(model))[:, None]:
             if model.take(unit).monotone:
                 continue
             lighter = lighter_trips(
-                self._contingencies,
+                self.contingencies,
                 self._window.steps,
                 flow,
                 self._true_offset,
@@ -315,18 +316,22 @@ class TripLimits(Family):
         return peak_c
 
     def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        after = self._worst(solution, of_all=True).loading + self._true_offset
-        tables: dict[tuple[str, str], Floats] = {("branch", "post_trip_loading"): after}
+        after: Floats = self._worst(solution, of_all=True).loading + self._true_offset
+        tables: dict[tuple[str, str], Floats] = {}
         flow = solution.values[self._flows.flow_columns]
         before: Floats = np.abs(flow) / self._rated_mw
         if self._ac:
-            before, tables["branch", "trip_unsolved"] = self._ac.loading, self._unsolved * 1.0
+            before, tables["branch", "trip_unsolved"] = self._ac.current, self.in_ac.unsolved * 1.0
+            if self.study.heats_and_rated_in_mva:
+                tables["branch", "post_trip_static_loading"] = after
+                after = self.study.with_heating_currents(after, self.in_ac.current)
+        tables["branch", "post_trip_loading"] = after
         cause = np.full(after.shape, _LIMIT)
         if len(self.study.windings):
             peak_c = self._highest_heat(flow, before, after, outcome)
             for name, values in zip(CAUSES, peak_c, strict=False):
                 tables["thermal", f"post_trip_{name}"] = values
-            nearest = (peak_c - self._contingencies.limit_c).argmax(axis=0)
+            nearest = (peak_c - self.contingencies.limit_c).argmax(axis=0)
             cause[self.study.winding_triples] = nearest[:, None]
         outcome.tables.update({key: values[:, : window.kept] for key, values in tables.items()})
         (kind, trip, branch, step), dual = self._binding(solution)

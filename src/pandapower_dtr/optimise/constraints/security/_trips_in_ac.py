@@ -1,14 +1,32 @@
 """The currents after a trip in AC, and the offsets by which the DC rows follow them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...._types import Bools, Floats, Ints
+from ....grid._internals import Complex
 from ....grid.flow._ac import Schedule
 from ....grid.flow._ac_trip_flows import AcTripFlows
 from ...study._contingencies import Contingencies
 from .._family import Window
 
 _LEAST_SHARE, _MOST_RETREATS = 0.1, 8
+
+
+@dataclass(frozen=True)
+class WorstInAc:
+    """The first four are (branch, time), and the others (watched, time, trip), NaN if unknown."""
+
+    loading: Floats
+    """The highest after any trip."""
+    current: Floats
+    trip: Ints
+    unsolved: Bools
+    """The tripped branches that leave no solution."""
+    supply_mva: Complex
+    switch_mw: Floats
+    """The current through a watched switch, as the flow that it would be at rated voltage."""
 
 
 class TripsInAc:
@@ -18,31 +36,34 @@ class TripsInAc:
         self._contingencies = contingencies
         self._flows = AcTripFlows(contingencies.study.net, contingencies.study.network)
 
-    def loading(
-        self, window: Window, schedule: Schedule, in_dc: Floats
-    ) -> tuple[Floats, Ints, Bools]:
-        """The highest loading after any trip, that trip, and the trips without a solution.
-
-        All are (branch, time). ``in_dc`` stands in for a trip without a solution, and for a branch
-        that has no rated current.
-        """
-        contingencies = self._contingencies
-        highest, unsolved = np.zeros(in_dc.shape), np.zeros(in_dc.shape, dtype=bool)
-        worst = np.zeros(in_dc.shape, dtype=int)
+    def worst(self, window: Window, schedule: Schedule, in_dc: Floats) -> WorstInAc:
+        """The loading ``in_dc`` stands in for a trip without a solution."""
+        contingencies, study = self._contingencies, self._contingencies.study
+        watched, network = study.watched, study.network
+        highest, current = np.zeros((2, *in_dc.shape))
+        worst, unsolved = np.zeros(in_dc.shape, dtype=int), np.zeros(in_dc.shape, dtype=bool)
+        cases = (in_dc.shape[1], len(contingencies.trips))
+        supply = np.full((len(watched.sources), *cases), complex(np.nan, np.nan))
+        switch_mw = np.full((len(watched.branches), *cases), np.nan)
         for state, steps in contingencies.states_in(window.steps):
             factors = contingencies.factors(state)
             own = {key: values[:, steps] for key, values in schedule.items()}
             trips = [contingencies.trips[each] for each in factors.trips]
-            loadings = self._flows.loadings(own, window.times[steps], trips)
-            for trip, branch, loading in zip(
-                factors.trips, factors.tripped[0], loadings, strict=True
-            ):
-                worst[:, steps] = np.where(loading > highest[:, steps], trip, worst[:, steps])
-                highest[:, steps] = np.fmax(highest[:, steps], loading)
-                unsolved[branch, steps] = np.isnan(loading[0])
-        unrated = np.isinf(contingencies.study.network.rated_ka.min(axis=0))
-        by_dc = unrated[:, None] | unsolved.any(axis=0)
-        return np.where(by_dc, np.maximum(highest, in_dc), highest), worst, unsolved
+            flows = self._flows.after(own, window.times[steps], trips)
+            for trip, branch, after in zip(factors.trips, factors.tripped[0], flows, strict=True):
+                worst[:, steps] = np.where(after.loading > highest[:, steps], trip, worst[:, steps])
+                highest[:, steps] = np.fmax(highest[:, steps], after.loading)
+                current[:, steps] = np.fmax(current[:, steps], after.current)
+                unsolved[branch, steps] = np.isnan(after.loading[0])
+                supply[:, steps, trip] = after.supply_mva[watched.sources]
+                rows = watched.branches
+                left = 1 - (rows == branch) / network.parallel[rows]
+                switch_mw[:, steps, trip] = (left * study.rated_mw[rows])[:, None] * after.current[
+                    rows
+                ]
+        floor = in_dc * unsolved.any(axis=0)
+        highest, current = np.maximum([highest, current], floor)
+        return WorstInAc(highest, current, worst, unsolved, supply, switch_mw)
 
 
 class AcOffsets:

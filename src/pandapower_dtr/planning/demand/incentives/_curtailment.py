@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...._errors import InfeasibleError, InputError, SolverError, check_number
 from ...._notes import Note, report, worst_of_each
+from ...._public import public
 from ...._types import Floats
 from ....optimise.constraints.response._curtailment_rows import fatigue_weights
 from ....thermal._limits import Limits
@@ -31,6 +32,7 @@ _FRONT_COLUMNS = (
 )  # fmt: skip
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Curtailable:
     """A load that may be curtailed for pay.
@@ -53,6 +55,7 @@ class Curtailable:
 Loads: TypeAlias = Curtailable | Mapping[Hashable, Curtailable] | list[Curtailable]
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Curtailment:
     """A schedule of curtailment, costed on its exact replay.
@@ -92,6 +95,7 @@ class Curtailment:
         return plot_change(firm, self.loading, "curtailment", ax)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class FatigueFront:
     """The least cost under each cap on fatigue.

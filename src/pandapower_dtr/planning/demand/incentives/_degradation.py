@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...._errors import check_choice, check_number
+from ...._public import public
 from ...._types import Floats
 
 _RULES: dict[str, dict[str, float]] = {
@@ -16,6 +17,7 @@ _RULES: dict[str, dict[str, float]] = {
 }
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Degradation:
     """What time over a temperature costs. With D the hours over it so far:
