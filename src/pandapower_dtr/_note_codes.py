@@ -18,6 +18,8 @@ MEANINGS = {
         "no_commitment": "Costs of start-up and shut-down do not count.",
         "no_thermal_model": "No transformer has a thermal model.",
         "optimality_gap": "The proven distance of the cost from the optimum.",
+        "other_column": "A column holds a known quantity that the model does not take.",
+        "unrated_branch": "A branch has neither a rating nor a limit, so it is not checked.",
         "switch_limit": "A switch's `in_ka` limits a branch.",
     },
     NOT_MODELLED: {

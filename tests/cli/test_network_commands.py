@@ -36,14 +36,14 @@ def pair(files, pair_json):
     pd.DataFrame({"Town": 16}, HOURS).to_csv("load.p_mw.csv")
 
 
-def test_a_secure_comparison_shows_shedding_apart_and_no_saving(run):
+def test_a_secure_comparison_shows_shedding_apart_and_claims_no_saving_in_words(run):
     answer = run(f"compare {STUDY} --secure --energy-price 50 --strategy str --strategy dtr")
     static, dynamic = answer["results"].values()
     assert [static["shed_mwh"], dynamic["shed_mwh"]] == pytest.approx(
         [2 * (16 - 12.5), 0], abs=1e-6
     )
     assert dynamic["cost"] == pytest.approx(2 * 16 * 50)
-    assert dynamic["saving_percent"] is None
+    assert dynamic["saving_percent"] == pytest.approx(100 * (1 - 1600 / (1250 + 7 * 10_000)))
     words = " ".join(answer["answer"])
     assert all(part in words for part in ("7 MWh not served", "N-1 secure", "Not AC checked"))
     assert "%" not in words

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number
-from .._notes import Note, collect_notes, merged, report
+from .._notes import Note, collect_notes, merged, report, warnings_among
 from .._series import HOUR
 from ..io.nets._known_columns import OF_DISPATCH
 from ..io.nets._row_spec import default_spec
@@ -158,7 +158,7 @@ def screen_fleet(
         results, reused = runner.run(chunks, -(-len(fleet.names) // chunk_size), "chunk")
     found = fleet.result(results, reused, data.unlisted, stations.read if stations else [])
     report(*found.notes)
-    return replace(found, notes=(*found.notes, *of_table, *of_files))
+    return replace(found, notes=(*found.notes, *of_table, *warnings_among(of_files)))
 
 
 class _Fleet:

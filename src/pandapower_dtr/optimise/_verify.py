@@ -110,7 +110,8 @@ def _readings(
         if not _solves(net, ac, within_limits=True) and not _solves(net, ac, within_limits=False):
             yield time, None, Reading("bus", net.bus.index[0], "no_ac_solution", 1, 0, 0, 0)
             return  # the temperatures are unknown from here on
-        readings = [*_flows(net, ac, units, None), *_supplies(net, ac), *_voltages(net) * ac]
+        readings = [*_flows(net, ac, units, None), *_supplies(net, ac)]
+        readings += [*_voltages(net), *_sgens(net)] if ac else []
         yield from ((time, None, reading) for reading in readings)
         after: dict[Element, list[tuple[Element, Floats]]] = {element: [] for element in units}
         for trip, tripped in _trips(net, security) if security else ():
@@ -159,13 +160,12 @@ def _solves(net: Net, ac: bool, *, within_limits: bool) -> bool:
 
 def _trips(net: Net, security: Security) -> Iterator[tuple[Element, Net]]:
     """Each trip and the net after it, but for those that only cut off load or generation."""
-    dead = _dead_buses(net)
+    dead, tripped = _dead_buses(net), copy.deepcopy(net)
     served = {*net.load.bus[net.load.in_service & (net.load.name != "loss")]}
     for table in ("sgen", "gen", "storage", "motor", "ward", "xward", "dcline"):
         served |= {*net[table][net[table].in_service].filter(regex="bus$").to_numpy().ravel()}
     for table, index in security.trips or [(t, int(i)) for t in _SIDES for i in net[t].index]:
-        row, tripped = net[table].loc[index], copy.copy(net)
-        tripped[table] = net[table].copy()
+        row = net[table].loc[index]
         if row.get("parallel", 1) > 1:
             tripped[table].loc[index, "parallel"] -= 1
         else:
@@ -174,7 +174,8 @@ def _trips(net: Net, security: Security) -> Iterator[tuple[Element, Net]]:
         own = net.switch[(net.switch.et.map(_SWITCHED) == table) & (net.switch.element == index)]
         ends = {row[f"{side}_bus"] for side in _SIDES[table]} - {*own.bus[~own.closed]}
         if row.in_service and ends - dead and (len(ends - lost) > 1 or not (lost - dead) & served):
-            yield (table, index), copy.deepcopy(tripped)
+            yield (table, index), tripped
+        tripped[table] = net[table].copy()
 
 
 def _dead_buses(net: Net) -> set[int]:
@@ -217,7 +218,8 @@ def _flows(
     """The loading of every branch and switch; with ``security``, against short-time limits."""
     switches = net.switch[net.switch.closed & (_column(net.switch, "in_ka") > 0)]
     for table, sides in _SIDES.items():
-        frame = net[table]
+        if (frame := net[table]).empty:
+            continue
         limit = _column(frame, "max_loading_percent", 100.0) if table != "impedance" else 100.0
         if security:
             factor = security.short_time_factor
@@ -229,7 +231,7 @@ def _flows(
             if owner == table:
                 limit[index] = unit.limit_percent(limit[index], after_trip=bool(security))
                 by_power[index] &= not unit.dynamic
-        for side in sides if len(frame) else ():
+        for side in sides:
             current, power, rated = _ends(net, table, side)
             for index, value in (100 * power.where(by_power, current) / rated).items():
                 yield Reading(table, index, "loading_percent", value, 0, limit[index], _PERCENT)
@@ -259,33 +261,53 @@ def _supplies(net: Net, ac: bool) -> Iterator[Reading]:
     fused = net.switch[(net.switch.et == "b") & net.switch.closed & ~(net.switch.z_ohm > 0)]
     graph = nx.Graph(zip(fused.bus, fused.element, strict=True))
     busbar = {bus: min(buses) for buses in nx.connected_components(graph) for bus in buses}
-    size_mw = sum(
-        net[f"res_{table}"].p_mw.abs().sum() for table in ("load", "sgen", "gen", "ext_grid")
-    )
     for quantity in ("p_mw", "q_mvar") if ac else ("p_mw",):
         groups: dict[int, list[tuple[Any, ...]]] = {}
         for table in ("ext_grid", "gen"):
             frame, res = net[table], net[f"res_{table}"]
             slack = _column(frame, "slack", 1) > 0
-            least = _column(frame, f"min_{quantity}", -np.inf)
-            most = _column(frame, f"max_{quantity}", np.inf)
+            least, most = _range(net, table, quantity)
             chosen = frame.in_service & (slack | (quantity == "q_mvar"))
             for i in frame.index[chosen & net.res_bus.va_degree[frame.bus].notna().to_numpy()]:
-                if quantity == "q_mvar" and _column(frame, "reactive_capability_curve", 0)[i]:
-                    least[i], most[i] = _on_curve(net, frame.loc[i], least[i], most[i])
                 unit = table, i, res.at[i, quantity], least[i], most[i]
                 groups.setdefault(busbar.get(frame.bus[i], frame.bus[i]), []).append(unit)
         for group in groups.values():
             value, low, high = np.sum([unit[2:] for unit in group], axis=0)
-            tolerance = _SHARE * (abs(value) + 0.2 * size_mw)
-            yield Reading(group[0][0], group[0][1], quantity, value, low, high, tolerance)
+            yield Reading(
+                group[0][0], group[0][1], quantity, value, low, high, _tolerance(net, value)
+            )
 
 
-def _on_curve(net: Net, gen: pd.Series, least: float, most: float) -> tuple[float, float]:
-    if "q_capability_characteristic" not in net:
-        return least, most
-    curve = net.q_capability_characteristic.loc[gen.id_q_capability_characteristic]
-    return curve.q_min_characteristic(gen.p_mw), curve.q_max_characteristic(gen.p_mw)
+def _sgens(net: Net) -> Iterator[Reading]:
+    least, most = _range(net, "sgen", "q_mvar")
+    for i in net.sgen.index[
+        net.sgen.in_service & net.res_bus.vm_pu[net.sgen.bus].notna().to_numpy()
+    ]:
+        mvar = net.sgen.q_mvar[i]
+        yield Reading("sgen", i, "q_mvar", mvar, least[i], most[i], _tolerance(net, mvar))
+
+
+def _tolerance(net: Net, power: float) -> float:
+    tables = ("load", "sgen", "gen", "ext_grid")
+    size_mw = sum(np.nansum(np.abs(net[f"res_{table}"].p_mw.to_numpy())) for table in tables)
+    return float(_SHARE * (abs(power) + 0.2 * size_mw))
+
+
+def _range(net: Net, table: str, quantity: str) -> tuple[pd.Series, pd.Series]:
+    """The lowest and the highest p_mw or q_mvar of each unit."""
+    frame = net[table]
+    least, most = (
+        _column(frame, f"min_{quantity}", -np.inf),
+        _column(frame, f"max_{quantity}", np.inf),
+    )
+    if quantity == "q_mvar" and "q_capability_characteristic" in net:
+        for i, unit in frame[_column(frame, "reactive_capability_curve", 0) > 0].iterrows():
+            curve = net.q_capability_characteristic.loc[unit.id_q_capability_characteristic]
+            least[i], most[i] = (
+                curve.q_min_characteristic(unit.p_mw),
+                curve.q_max_characteristic(unit.p_mw),
+            )
+    return least, most
 
 
 class _Transformer:

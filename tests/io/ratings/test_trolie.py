@@ -83,7 +83,7 @@ def test_a_fleet_is_rounded_down(tmp_path, unit, suffix, digit):
         ({}, {"provider": "Utility"}, "3 to 10 capital"),
         ({}, {"provider": "ABC\n"}, "3 to 10 capital"),
         ({}, {"resource_id": None}, "give resource_id"),
-        ({}, {"resource_id": "x" * 101}, "1 to 100 characters"),
+        ({}, {"resource_id": "x" * 251}, "1 to 250 characters"),
         ({"spec": {"a": ONAF, "b": ONAF}}, {}, "used twice"),
         ({}, {"duration_names": {30: "ste30"}}, "3 to 10 letters"),
         ({}, {"duration_names": {30: "lte"}}, "used twice"),

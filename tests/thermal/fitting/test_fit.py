@@ -246,7 +246,8 @@ def test_light_load_is_doubted_even_if_the_fit_is_exact():
     [("top_oil_rise_k", 15), ("loss_ratio", 0.5), ("x", 0.4), ("tau_oil_min", 1900)],
 )
 def test_an_unusual_parameter_is_doubted_unless_it_was_given(name, value):
-    true = TRUE.replace(**{name: value})
+    with pytest.warns(dtr.StudyWarning, match=f"{name} is .* outside the plausible range"):
+        true = TRUE.replace(**{name: value})
     oil = measure(true, noise_k=0)
     with pytest.warns(dtr.StudyWarning, match=f"unlike any usual transformer: {name} is"):
         dtr.fit_top_oil(BASE, LOADING, AMBIENT, oil)

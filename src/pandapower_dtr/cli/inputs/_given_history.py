@@ -20,10 +20,13 @@ from ...thermal._models import AnySpec, model_of
 from ...thermal._simulate import steady_state
 from ...thermal.models._state import AnyState, BottomOilState, CompoundState
 from ...thermal.models._three_winding import WINDINGS
+from ...thermal.specs._scenarios import has_taps
 from .. import _groups as shared
 from ._arguments import Given, pick, refuse
+from ._given_spec import spec_of
 from ._unit_figures import said, when
 
+_UNUSED = ("unused_column", "other_column")
 _PLATE = ("rated_kva", "rated_kv", "rated_a")
 # A history may stop this long before the moment that it is to give the state for.
 _STALE_H = 1.0
@@ -33,7 +36,7 @@ _OIL_DIFFERS_K, _FAR_COOLER_K = 5.0, 15.0
 def history_of(given: Given, *, needs_oil: bool = False) -> pd.DataFrame:
     """``read_loading``, with any ``tap``, ``stage`` and loading of each of three windings."""
     options = pick(given, *_PLATE, *shared.LOAD, *shared.AMBIENT, *shared.READER)
-    with collect_notes(silence="unused_column") as notes:
+    with collect_notes(silence=_UNUSED) as notes:
         parts = [dtr.read_loading(given["file"], **options | own) for own in _windings(given)]
     history = parts[0]
     read = [entry for part in parts for entry in part.attrs["read"]]
@@ -48,7 +51,16 @@ def history_of(given: Given, *, needs_oil: bool = False) -> pd.DataFrame:
             history[name] = found[column]
             read += [entry | {"quantity": name} for entry in found.attrs["read"]]
     used = {entry["column"] for entry in read}
-    report(*(n for n in notes if n.code == "unused_column" and used.isdisjoint(n.elements)))
+    report(*(n for n in notes if n.code in _UNUSED and used.isdisjoint(n.elements)))
+    if pick(given, "tap_loss_kw", "spec_file") and not pick(given, "tap", "tap_column"):
+        logged = [
+            n.elements[0]
+            for n in notes
+            if n.code == "other_column" and "tap" in words(n.elements[0])
+        ]
+        if logged and has_taps(spec_of(given)):
+            text = f"the column {logged[0]!r} is not used; give --tap-column for the taps' losses"
+            report(Note("unused_column", text, logged))
     given["read"] += [entry for at, entry in enumerate(read) if entry not in read[:at]]
     if needs_oil and "top_oil_c" not in history:
         raise InputError(

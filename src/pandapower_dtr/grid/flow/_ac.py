@@ -114,6 +114,8 @@ class AcReplay:
         self.begin_window()
 
     def begin_window(self) -> None:
+        self._limits_bind = False
+        """Each step needs its own runpp, and one has reached a limit, so the next will too."""
         self._solved: dict[bytes, tuple[Floats, ...]] = {}
         self._topology: bytes | None = None
         self._kind: bytes | None = None
@@ -146,6 +148,8 @@ class AcReplay:
                 write_step(self._net, schedule, step)
                 if self._off:
                     self._net[self._off[0]].loc[self._off[1], "in_service"] = False
+                if self._limits_bind and self._solve_within_limits(keys[step]):
+                    continue
                 self._solve(topologies[step], time)
                 self._keep([keys[step]], *self._solution())
                 if self._keeps_points:
@@ -155,7 +159,11 @@ class AcReplay:
                 unlimited = self._solved.pop(keys[step]) if self._exceeds_mvar(step) else None
                 self._solve_alike(schedule, keys, kinds, step)
                 if unlimited is not None and keys[step] not in self._solved:
-                    self._solve_within_limits(keys[step], unlimited, time)
+                    self._limits_bind = SolvedCase(self._net).ac_equations() is None
+                    if not self._solve_within_limits(keys[step]):
+                        if self._trip:
+                            raise NoAcSolutionError.at(time)
+                        self._solved[keys[step]] = unlimited
         rows = [self._solved[key] for key in keys]
         arrays: list[Any] = [np.stack(values, axis=-1) for values in zip(*rows, strict=True)]
         points = tuple(self._points[key] for key in keys if self._keeps_points)
@@ -168,18 +176,15 @@ class AcReplay:
         live = np.isfinite(case.bus[case.nodes_of(self._sources.buses), idx_bus.VM])
         return bool((beyond & live & ~self._sources.is_reference).any())
 
-    def _solve_within_limits(
-        self, key: bytes, unlimited: tuple[Floats, ...], time: pd.Timestamp
-    ) -> None:
+    def _solve_within_limits(self, key: bytes) -> bool:
+        """By pandapower's own switching of PV nodes; say whether it has found a solution."""
         self._topology = self._kind = None  # no other step can start from this flow
         try:
             pp.runpp(self._net, max_iteration=30, enforce_q_lims=True)
-        except pp.LoadflowNotConverged as error:
-            if self._trip:
-                raise NoAcSolutionError.at(time) from error
-            self._solved[key] = unlimited
-        else:
-            self._keep([key], *self._solution())
+        except pp.LoadflowNotConverged:
+            return False
+        self._keep([key], *self._solution())
+        return True
 
     def _solve_alike(
         self, schedule: Schedule, keys: list[bytes], kinds: list[bytes], first: int

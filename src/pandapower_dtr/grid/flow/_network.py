@@ -273,7 +273,9 @@ def unrated_notes(net: Net, network: Network) -> Iterator[Note]:
         unrated = (network.table == table) & network.in_service & np.isinf(network.rated_mw)
         cause = f"the {rating} or df is empty or 0, so the loading is neither limited nor checked."
         chosen = np.asarray(net[table].index.isin(network.element[unrated]))
-        yield from notes_on_rows(net, table, chosen, "no_rating", cause)
+        limited = numbers(net, table, "max_loading_percent", 0.0) > 0
+        yield from notes_on_rows(net, table, chosen & limited, "no_rating", cause)
+        yield from notes_on_rows(net, table, chosen & ~limited, "unrated_branch", cause)
     rated = _rated_switches(net)
     fused = rated[(rated.et == "b") & ~rated.index.isin(network.element[network.table == "switch"])]
     if len(fused := fused.index[network.nodes_of(fused.bus) >= 0]):

@@ -82,7 +82,9 @@ _LOOKS_THERMAL = re.compile(
 _ASSET_DATA = vocabulary(
     "manufacturer make maker model serial year built installed install* commission* baujahr "
     "hersteller vector vector_group phases customer* kunden* volt* kv hv lv primary secondary "
-    "impedance uk vk mounting weight mass kg tap_min tap_max tap_range cost price"
+    "impedance uk vk mounting weight mass kg tap taps cost price volume litres liters phase "
+    "village municipality county state province company enterprise utility network grid pole "
+    "gis sap eic mrid uuid guid date"
 )
 
 

@@ -28,7 +28,7 @@ _PATTERNS = {
     "provider": (r"[A-Z\-]{3,10}", "3 to 10 capital letters or hyphens"),
     "duration name": (r"[A-Za-z\-]{3,10}", "3 to 10 letters or hyphens"),
     "resource_id": (r"[^\r\n]{1,250}", "1 to 250 characters on one line"),
-    "origin_id": (r"[^\r\n]{1,100}", "1 to 100 characters on one line"),
+    "origin_id": (r"[^\r\n]{1,250}", "1 to 250 characters on one line"),
 }
 
 

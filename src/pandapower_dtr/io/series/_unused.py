@@ -13,6 +13,12 @@ _REVERSE = vocabulary(
     "export* generat* gen production produced pv solar feed_in feedin *einspeis* erzeugung "
     "injection injectee reverse received"
 )
+# What a substation's export holds besides the transformer's own load and temperatures.
+_ACCESSORY = vocabulary(
+    "neutr* earth* ground residual leakage *thd* tdd harmoni* flicker unbal* imbal* loss losses "
+    "tap taps oltc stufe* fan fans pump pumps stage cooling aux auxiliary heater station_service "
+    "battery cabinet bottom min minimum counter register cumulative"
+)
 _MEMBER = vocabulary("member* ens ensemble")
 
 
@@ -26,12 +32,14 @@ def unused_notes(
         harmless = column in chosen_over or cannot_matter(name)
         if (harmless and not backwards) or not is_filled(table.cells[column]):
             continue
-        cause = "it is not used"
+        code, cause = "unused_column", "it is not used"
         if backwards:
             cause += "; power that flows backwards heats the transformer too, so give the net flow"
         elif mentions(name, _MEMBER):
             cause += f"; {option('quantile')} takes all the members of an ensemble"
-        yield Note("unused_column", str(table.error(cause, column=column)), [name])
+        elif mentions(name, _ACCESSORY):
+            code = "other_column"
+        yield Note(code, str(table.error(cause, column=column)), [name])
 
 
 def beside_the_load(table: Table, columns: list[int], load: int, *, chosen: bool) -> set[int]:
