@@ -19,8 +19,8 @@ MEANINGS = {
         "no_thermal_model": "No transformer has a thermal model.",
         "optimality_gap": "The proven distance of the cost from the optimum.",
         "other_column": "A column holds a known quantity that the model does not take.",
-        "unrated_branch": "A branch has neither a rating nor a limit, so it is not checked.",
         "switch_limit": "A switch's `in_ka` limits a branch.",
+        "unrated_branch": "A branch has neither a rating nor a limit, so it is not checked.",
     },
     NOT_MODELLED: {
         "angle_limits": "An angle limit of a MATPOWER case is not kept in full.",

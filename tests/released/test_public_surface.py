@@ -1,8 +1,14 @@
+import doctest
+import inspect
 import json
+import sys
 
 import pytest
 from public_surface import SHORTENED, SNAPSHOT, broken_flags, broken_signatures, flags, signatures
 
+import pandapower_dtr as dtr
+
+CLASSES = [each for name in dtr.__all__ if inspect.isclass(each := getattr(dtr, name))]
 RELEASED = json.loads(SNAPSHOT.read_text(encoding="utf-8"))
 
 
@@ -33,3 +39,18 @@ def test_a_new_flag_may_not_take_a_released_short_form():
     name = f"study.py{SHORTENED}"
     assert not any(broken_flags({name: ["--days"]}, {name: ["--days", "--years"]}))
     assert any(broken_flags({name: ["--days"]}, {name: ["--days", "--decimal"]}))
+
+
+def test_every_public_class_has_the_package_as_its_module():
+    assert {kind.__module__ for kind in CLASSES} == {"pandapower_dtr"}
+
+
+def test_the_examples_of_public_classes_hold():
+    """pytest passes over a class's methods if it names another module than its own."""
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for kind in CLASSES:
+        names = vars(sys.modules[kind._defined_in])
+        for example in doctest.DocTestFinder().find(kind, module=False, globs=names):
+            runner.run(example)
+    assert runner.tries
+    assert not runner.failures

@@ -97,12 +97,8 @@ def parse(arguments: Sequence[str]) -> tuple[Command, dict[str, Any]]:
         parser.error(f"unknown option {unknown[0]}" if unknown else "name a command, such as demo")
     command = COMMANDS.get(parsed.command, _RUN)
     if unknown:
-        flags = [
-            "--json",
-            "--quiet",
-            "--silence",
-            *(option.flag for option in command.options.values()),
-        ]
+        own = (option.flag for option in command.options.values() if option.flag != unknown[0])
+        flags = ["--json", "--quiet", "--silence", *own]
         raise InputError(
             f"{parsed.command} does not take {unknown[0]}{suggestion(unknown[0], flags)}; "
             f"see {PROGRAM} {parsed.command} --help"

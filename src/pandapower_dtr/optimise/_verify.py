@@ -12,13 +12,14 @@ import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower import topology
 
 from .._errors import InputError
 from .._notes import collect_notes
 from .._series import MAX_LOADING_PU
 from .._types import Floats
 from ..grid._cooling import has_three_windings
-from ..grid._tables import Element, Net, without_numba_advice
+from ..grid._tables import Element, Net, indices_in, without_numba_advice
 from ..grid._thermal_columns import get_thermal_model
 from ..thermal._limits import Limits, effective_limits
 from ..thermal._simulate import final_state, simulate
@@ -34,8 +35,9 @@ _SIDES = {
     "trafo3w": ("hv", "mv", "lv"),
 }
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-# Twice what the dispatch promises, since two power flows never agree to the last digit.
-_PERCENT, _KELVIN, _VOLTAGE_PU, _SHARE = 0.2, 0.2, 2e-3, 2e-3
+# Above what the dispatch promises, since two power flows never agree to the last digit.
+_PERCENT, _KELVIN, _VOLTAGE_PU, _POWER_SHARE = 0.2, 0.2, 2e-3, 2e-3
+_LIFE_SHARE = 0.02  # what 0.2 K does to the ageing rate
 _TRIPS_PER_STEP = 4
 
 
@@ -69,6 +71,8 @@ def verify(result: DispatchResult, security: Security | None = None) -> pd.DataF
     if not isinstance(security, Security | None):
         raise InputError(f"security must be a Security, not {security!r}", column="security")
     security = security or _security_of(result)
+    for table, index in (security and security.trips) or ():
+        indices_in(result.net, table, index)
     rows = []
     with without_numba_advice(), warnings.catch_warnings(action="ignore"):
         for time, trip, r in _readings(result, security):
@@ -102,9 +106,7 @@ def _readings(
 ) -> Iterator[tuple[Any, Any, Reading]]:
     """The time, the trip or None, and a reading."""
     ac = bool(result.settings.get("ac"))
-    units = {
-        element: _Transformer(result, element, security) for element in result.transformers.index
-    }
+    units = {each: _Transformer(result, each, security) for each in result.transformers.index}
     for time in result.steps.index:
         net = _net_at(result, time, ac)
         if not _solves(net, ac, within_limits=True) and not _solves(net, ac, within_limits=False):
@@ -132,9 +134,8 @@ def _net_at(result: DispatchResult, time: pd.Timestamp, ac: bool) -> Net:
     net = result.net_at(time)
     net.user_pf_options.pop("enforce_q_lims", None)
     for table in ("line", "trafo", "trafo3w"):  # in the net, unlike in a profile, 0 is no limit
-        net[table]["max_loading_percent"] = _column(net[table], "max_loading_percent").replace(
-            0, np.nan
-        )
+        limit = _column(net[table], "max_loading_percent")
+        net[table]["max_loading_percent"] = limit.where(limit > 0)
     for (table, column), frame in result.tables.items():
         if column in ("max_loading_percent", "min_p_mw", "max_p_mw"):
             net[table].loc[frame.columns, column] = frame.loc[time]
@@ -179,14 +180,13 @@ def _trips(net: Net, security: Security) -> Iterator[tuple[Element, Net]]:
 
 
 def _dead_buses(net: Net) -> set[int]:
-    graph = pp.topology.create_nxgraph(net, include_dclines=False)
-    return {*pp.topology.unsupplied_buses(net, graph), *net.bus.index[~net.bus.in_service]}
+    graph = topology.create_nxgraph(net, include_dclines=False)
+    return {*topology.unsupplied_buses(net, graph), *net.bus.index[~net.bus.in_service]}
 
 
 def _column(frame: pd.DataFrame, name: str, default: Any = np.nan) -> pd.Series:
-    return (
-        pd.to_numeric(frame.get(name, pd.Series(np.nan, frame.index))).astype(float).fillna(default)
-    )
+    values = frame[name] if name in frame else pd.Series(np.nan, frame.index)
+    return pd.to_numeric(values).astype(float).fillna(default)
 
 
 def _ends(net: Net, table: str, side: str) -> tuple[pd.Series, pd.Series, pd.Series]:
@@ -245,11 +245,8 @@ def _flows(
 
 
 def _voltages(net: Net) -> list[Reading]:
-    band = (_column(net.bus, name) for name in ("min_vm_pu", "max_vm_pu"))
-    least, most = (
-        own.where(own.between(0, 2, "neither"), usual)
-        for own, usual in zip(band, (0.9, 1.1), strict=True)
-    )
+    least, most = _column(net.bus, "min_vm_pu"), _column(net.bus, "max_vm_pu")
+    least, most = least.where(least > 0, 0.9), most.where((most > 0) & (most < 2), 1.1)
     return [
         Reading("bus", bus, "vm_pu", vm_pu, least[bus], most[bus], _VOLTAGE_PU)
         for bus, vm_pu in net.res_bus.vm_pu.items()
@@ -273,16 +270,14 @@ def _supplies(net: Net, ac: bool) -> Iterator[Reading]:
                 groups.setdefault(busbar.get(frame.bus[i], frame.bus[i]), []).append(unit)
         for group in groups.values():
             value, low, high = np.sum([unit[2:] for unit in group], axis=0)
-            yield Reading(
-                group[0][0], group[0][1], quantity, value, low, high, _tolerance(net, value)
-            )
+            table, first = group[0][:2]
+            yield Reading(table, first, quantity, value, low, high, _tolerance(net, value))
 
 
 def _sgens(net: Net) -> Iterator[Reading]:
     least, most = _range(net, "sgen", "q_mvar")
-    for i in net.sgen.index[
-        net.sgen.in_service & net.res_bus.vm_pu[net.sgen.bus].notna().to_numpy()
-    ]:
+    live = net.sgen.in_service & net.res_bus.vm_pu[net.sgen.bus].notna().to_numpy()
+    for i in net.sgen.index[live]:
         mvar = net.sgen.q_mvar[i]
         yield Reading("sgen", i, "q_mvar", mvar, least[i], most[i], _tolerance(net, mvar))
 
@@ -290,23 +285,19 @@ def _sgens(net: Net) -> Iterator[Reading]:
 def _tolerance(net: Net, power: float) -> float:
     tables = ("load", "sgen", "gen", "ext_grid")
     size_mw = sum(np.nansum(np.abs(net[f"res_{table}"].p_mw.to_numpy())) for table in tables)
-    return float(_SHARE * (abs(power) + 0.2 * size_mw))
+    return float(_POWER_SHARE * (abs(power) + 0.2 * size_mw))
 
 
 def _range(net: Net, table: str, quantity: str) -> tuple[pd.Series, pd.Series]:
     """The lowest and the highest p_mw or q_mvar of each unit."""
     frame = net[table]
-    least, most = (
-        _column(frame, f"min_{quantity}", -np.inf),
-        _column(frame, f"max_{quantity}", np.inf),
-    )
+    least = _column(frame, f"min_{quantity}", -np.inf)
+    most = _column(frame, f"max_{quantity}", np.inf)
     if quantity == "q_mvar" and "q_capability_characteristic" in net:
         for i, unit in frame[_column(frame, "reactive_capability_curve", 0) > 0].iterrows():
             curve = net.q_capability_characteristic.loc[unit.id_q_capability_characteristic]
-            least[i], most[i] = (
-                curve.q_min_characteristic(unit.p_mw),
-                curve.q_max_characteristic(unit.p_mw),
-            )
+            least[i] = curve.q_min_characteristic(unit.p_mw)
+            most[i] = curve.q_max_characteristic(unit.p_mw)
     return least, most
 
 
@@ -315,10 +306,8 @@ class _Transformer:
 
     def __init__(self, result: DispatchResult, element: Element, security: Security | None) -> None:
         table, index = self._element = element
-        model, self._row = (
-            get_thermal_model(result.net, index, table=table),
-            result.transformers.loc[element],
-        )
+        model = get_thermal_model(result.net, index, table=table)
+        self._row = result.transformers.loc[element]
         self._result, self._spec, self._state = result, model.spec, model.state
         strategy, own = self._row["strategy"], result.net[table].loc[index]
         self.dynamic, self._budgeted = strategy != "str", strategy == "dtr_plus"
@@ -327,11 +316,8 @@ class _Transformer:
         limits = (model.limits_plus if self._budgeted else None) or model.limits
         self._limits = self._emergency = effective_limits(self._spec, limits)
         if security:
-            given = (
-                security.limits
-                if isinstance(security.limits, Limits)
-                else (security.limits or {}).get(element)
-            )
+            given = security.limits
+            given = given if isinstance(given, Limits) else (given or {}).get(element)
             usual = Limits.iec("short_time_emergency", own.get("sn_mva", own.get("sn_hv_mva")))
             self._emergency = effective_limits(self._spec, given or usual)
             self._reaction_h = security.reaction_min / 60
@@ -341,10 +327,8 @@ class _Transformer:
 
     def limit_percent(self, static: float, *, after_trip: bool) -> float:
         limits = self._emergency if after_trip else self._limits
-        caps = [
-            self._spec.current_cap_pu,
-            limits.loading if self.dynamic or not after_trip else None,
-        ]
+        own = limits.loading if self.dynamic or not after_trip else None
+        caps = self._spec.current_cap_pu, own
         return min([np.inf if self.dynamic else static, *(100 * cap for cap in caps if cap)])
 
     def _run(self, state: Any, windings: Floats, air: float, hours: float) -> tuple[pd.Series, Any]:
@@ -357,26 +341,22 @@ class _Transformer:
             run = simulate(self._spec, loading, air, state=state, end=end)
         return run.iloc[0], final_state(run)
 
+    def _before(self, first: Floats) -> Floats:
+        """The steady loading before the study, for a transformer without a state."""
+        if (start := self._start_pu) is None:
+            start = self._row.get("start_loading_pu", np.nan)
+        by_side = self._row.reindex([f"start_loading_{side}_pu" for side in _SIDES["trafo3w"]])
+        return first if np.isnan(start) else by_side.astype(float).fillna(start).to_numpy()
+
     def step(
         self, time: pd.Timestamp, windings: Floats, trips: list[tuple[Element, Floats]]
     ) -> Iterator[tuple[Element | None, Reading]]:
         """Carry one step's loading, and try each trip at its start, its end and in between."""
         table, index = self._element
-        air, hours = (
-            self._result[table, "ambient_c"].at[time, index],
-            self._result.steps.step_h[time],
-        )
+        air = self._result[table, "ambient_c"].at[time, index]
+        hours = self._result.steps.step_h[time]
         if self._state.top_oil_c is None:
-            by_side = self._row.reindex([f"start_loading_{side}_pu" for side in _SIDES["trafo3w"]])
-            start = (
-                self._row.get("start_loading_pu", np.nan)
-                if self._start_pu is None
-                else self._start_pu
-            )
-            before = by_side.astype(float).fillna(start).to_numpy()
-            self._state = self._run(
-                self._state, windings if np.isnan(start) else before, air, 1e-6
-            )[1]
+            self._state = self._run(self._state, self._before(windings), air, 1e-6)[1]
         states = [self._state]
         for _ in range(parts := _TRIPS_PER_STEP if trips else 1):
             run, self._state = self._run(self._state, windings, air, hours / parts)
@@ -384,11 +364,8 @@ class _Transformer:
             states.append(self._state)
         self._budget_h += hours * (self._limits.ageing_rate or 1)
         if self._budgeted:
-            used_h, most_h = self._state.used_life_h, self._budget_h
-            yield (
-                None,
-                Reading(table, index, "used_life_h", used_h, 0, most_h, 10 * _SHARE * most_h),
-            )
+            used, most = self._state.used_life_h, self._budget_h
+            yield None, Reading(table, index, "used_life_h", used, 0, most, _LIFE_SHARE * most)
         if trips and isinstance(self._spec, ThermalSpec):  # without fans, more load is hotter
             trips = [max(trips, key=lambda each: each[1].max())]
         for trip, after in {after.round(4).tobytes(): (t, after) for t, after in trips}.values():
@@ -397,10 +374,7 @@ class _Transformer:
                 yield from ((trip, each) for each in self._heat(run, state, self._emergency))
 
     def _heat(self, run: pd.Series, start: Any, limits: Limits) -> Iterator[Reading]:
-        for name, peak in (
-            ("hot_spot_c", run["hot_spot_peak_c"]),
-            ("top_oil_c", max(run["top_oil_c"], start.top_oil_c)),
-        ):
-            yield Reading(
-                *self._element, name, peak, -np.inf, getattr(limits, name) or np.inf, _KELVIN
-            )
+        top_oil_c = max(run["top_oil_c"], start.top_oil_c)
+        for name, peak in (("hot_spot_c", run["hot_spot_peak_c"]), ("top_oil_c", top_oil_c)):
+            most = getattr(limits, name) or np.inf
+            yield Reading(*self._element, name, peak, -np.inf, most, _KELVIN)

@@ -249,3 +249,45 @@ def test_what_is_not_kept_is_named(tmp_path, case, message):
 def test_a_bad_case_is_refused(tmp_path, change, message):
     with pytest.raises(dtr.InputError, match=message):
         dtr.read_net(write(tmp_path, two_buses(branch(1, 2)) | change))
+
+
+def rated(rate_a, rate_b, rate_c):
+    row = branch(1, 2, rate_a)
+    return [*row[:6], rate_b, rate_c, *row[8:]]
+
+
+@pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
+@pytest.mark.parametrize(("rates", "after_mw"), [((44, 0), 44), ((55, 48), 48), ((0, 0), 50)])
+def test_the_emergency_ratings_hold_after_a_trip(tmp_path, rates, after_mw):
+    net = dtr.read_net(write(tmp_path, two_buses(*[rated(40, *rates)] * 2)))
+    result = dtr.dispatch(net, {}, 20, "str", losses=False, security=dtr.Security())
+    assert result.cost == pytest.approx(10 * after_mw + 50 * (100 - after_mw))
+
+
+def test_a_rating_limits_the_apparent_power_and_the_reference_voltage_is_free(tmp_path):
+    """A higher voltage saves losses, and at 1.1 p.u. the rated current would be 66 MVA."""
+    net = dtr.read_net(write(tmp_path, two_buses(branch(1, 2, 60, r=0.02))))
+    result = dtr.dispatch(net, {}, 20, "str", ac="enforce")
+    pp.runpp(solved := result.net_at(result.steps.index[0]), numba=False)
+    ends = solved.res_line.iloc[0]
+    mva = max(np.hypot(ends[f"p_{end}_mw"], ends[f"q_{end}_mvar"]) for end in ("from", "to"))
+    assert mva == pytest.approx(60, rel=1e-3)
+    assert solved.res_bus.vm_pu[1] > 1.02
+
+
+@pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
+def test_the_published_ac_optimum_of_case30(reference_data):
+    """PGLib-OPF's baseline is 8208.5."""
+    net = dtr.read_net(reference_data / "matpower" / "pglib_opf_case30_ieee.m")
+    result = dtr.dispatch(net, {}, 20, "str", ac="enforce")
+    assert result.cost == pytest.approx(8208.5, rel=2e-3)
+    assert dtr.verify(result).empty
+
+
+@pytest.mark.parametrize("field", ["switch", "storage", "anything_else"])
+def test_a_field_that_is_not_read_stays_on_record(tmp_path, field):
+    more = f"mpc.{field} = [1 2 0];\nmpc.unfilled = [];\nmpc.bus_name = {{'a'; 'b'}};\n"
+    with pytest.warns(dtr.StudyWarning, match=f"in mpc.{field} are not read"):
+        net = dtr.read_net(write(tmp_path, two_buses(branch(1, 2)), more=more))
+    with pytest.warns(dtr.StudyWarning, match=f"mpc.{field}"):
+        assert "unused_table" in {note.code for note in dtr.dispatch(net, {}, 20).notes}

@@ -122,3 +122,14 @@ def test_tables_are_rounded_down_and_keep_their_notes(tmp_path, name, read):
     assert len(table.filter(["time", "utc_offset_h"]).drop_duplicates()) == 4
     write_ratings(ambient_ratings(ONAF, [-30]), tmp_path / name)
     assert read(tmp_path / name).iloc[0, :3].tolist() == [-30, 1.5, "loading"]
+
+
+def test_a_unit_rated_at_0_need_not_cost_the_fleet_its_proposal(tmp_path):
+    hot = ThermalState(top_oil_c=140, winding_k=40, oil_flow_k=20)
+    with pytest.warns(StudyWarning):
+        found = forecast({"A": ONAF, "B": ONAF}, state={"A": None, "B": hot})
+    with pytest.raises(InputError):
+        proposal(tmp_path, found, resource_id=None)
+    with pytest.warns(StudyWarning, match="B: left out"):
+        written = proposal(tmp_path, found, resource_id=None, skip_unrated=True)
+    assert [each["resource-id"] for each in written["ratings"]] == ["A"]

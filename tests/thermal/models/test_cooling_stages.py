@@ -214,3 +214,16 @@ def test_a_step_of_no_length_keeps_its_row():
     loading = np.array([[0.3, 1.2, 1.2, 0.3]])
     none, brief = (model.respond(loading, 20.0, np.array([h, 2, h, 5])) for h in (0.0, 1e-12))
     np.testing.assert_allclose(none.after, brief.after, atol=1e-6)
+
+
+def test_a_staged_spec_serves_where_a_plain_one_did():
+    """With all fans running it is IEC's ONAF unit: 72 and 98 °C at rated load and 20 °C."""
+    with dtr.collect_notes(silence=True):
+        spec = dtr.spec_from_nameplate("ONAN/ONAF")
+        rated = pd.Series(1.0, pd.date_range("2025", periods=3, freq="min"))
+        by_difference = dtr.simulate(spec, rated, 20, method="difference")
+    assert (spec.top_oil_rise_k, spec.replace(k11=0.6).k11) == (52, 0.6)
+    assert dtr.ThermalState.steady(spec, 1.0, 20).hot_spot_c == pytest.approx(98)
+    assert by_difference.hot_spot_c.tolist() == pytest.approx([98] * 3)
+    measured = dtr.simulate_from_top_oil(spec, rated, 0 * rated + 80)
+    assert measured.hot_spot_c.tolist() == pytest.approx([106] * 3)

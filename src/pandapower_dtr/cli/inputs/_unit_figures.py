@@ -94,9 +94,8 @@ def per_pu(given: Mapping[str, Any]) -> dict[str, Any]:
     """
     kva, kv = given.get("rated_kva"), given.get("rated_kv")
     units = {} if kva is None else {"kva": kva, "mva": kva / 1000}
-    if "rated_a" in given:
-        return units | {"a": given["rated_a"]}
-    return units if kva is None or kv is None else units | {"a": kva / (math.sqrt(3) * kv)}
+    amperes = rated_current_a(kva, kv, given.get("rated_a"))
+    return units if amperes is None else units | {"a": amperes}
 
 
 def in_all_units(figures: Any, units: Mapping[str, Any]) -> dict[Any, Any]:

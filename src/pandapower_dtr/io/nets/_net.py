@@ -110,9 +110,8 @@ def _add_thermal_data(
             bare = [index for index in net[table].index if (table, index) not in have]
             alike: dict[Limits, list[int]] = {}
             for index in _rated(net, table, bare):
-                alike.setdefault(limits.of(net[table].at[index, RATING_COLUMN[table]]), []).append(
-                    index
-                )
+                size_mva = net[table].at[index, RATING_COLUMN[table]]
+                alike.setdefault(limits.of(size_mva), []).append(index)
             for own, same in alike.items():
                 add_thermal_model(net, same, spec, own, table=table)
         if limits != DefaultLimits() and have:

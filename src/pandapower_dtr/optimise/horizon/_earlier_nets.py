@@ -25,7 +25,9 @@ def earlier_readings(net: Net) -> Iterator[Net]:
     # It took a branch's susceptance as magnetising current, and left each tap on the hv side.
     for name, mvar in first.shunt[beside].groupby("name")["q_mvar"].last().items():
         own, susceptance = trafo["name"] == name, float(f"{-2 * mvar / net.sn_mva:.12g}")
-        trafo.loc[own, "i0_percent"] = -susceptance * 100 * net.sn_mva / trafo.loc[own, "sn_mva"]
+        trafo.loc[own, "i0_percent"] = (
+            abs(susceptance) * 100 * net.sn_mva / trafo.loc[own, "sn_mva"]
+        )
     first["shunt"] = first.shunt[~beside]
     trafo["shift_degree"] *= np.where(trafo["tap_side"] == "lv", -1, 1)
     trafo["tap_side"] = trafo["tap_side"].replace("lv", "hv")

@@ -109,25 +109,21 @@ class Study:
         )
         free = shared & ~np.isin(references, fixed)
         free &= island.isin(island[~free]) | island.duplicated()  # one angle is the reference
-        if held := [
-            owner
-            for node, owner in zip(self.sources.nodes, self.sources.owners, strict=True)
-            if node in references[shared]
-        ] * bool(self.settings.ac or not free.any()):
-            text = (
-                f"{listed([*map(describe, held)])} share an island and hold their voltage angles, "
-                "as in a power flow, so prices do not decide what each supplies. Controllable "
-                "ext_grids compete in a dispatch without ac."
-            )
-            linear = np.vstack(
-                [
-                    self.costs[table].linear[flags(self.net, table, "slack", table == "ext_grid")]
-                    for table in ("ext_grid", "gen")
-                ]
-            )
-            matters = free.any() or np.ptp(linear, axis=0).any()
-            report(Note("slack_angles" if matters else "fixed_angles", text, held))
-        return np.asarray(references[free & (not self.settings.ac)])
+        if free.any() and not self.settings.ac:
+            return np.asarray(references[free])
+        held = list(compress(self.sources.owners, np.isin(self.sources.nodes, references[shared])))
+        prices = [
+            self.costs[table].linear[flags(self.net, table, "slack", table == "ext_grid")]
+            for table in ("ext_grid", "gen")
+        ]
+        matters = free.any() or np.ptp(np.vstack(prices), axis=0).any()
+        text = (
+            f"{listed([*map(describe, held)])} share an island and hold their voltage angles, "
+            "as in a power flow, so prices do not decide what each supplies. Controllable "
+            "ext_grids compete in a dispatch without ac."
+        )
+        report(Note("slack_angles" if matters else "fixed_angles", text, held))
+        return references[:0]
 
     @cached_property
     def watched(self) -> WatchedPowers:

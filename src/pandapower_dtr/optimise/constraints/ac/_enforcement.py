@@ -95,9 +95,8 @@ class AcEnforcement(Family):
         ac, self._solved = self._replay.run_towards(schedule, self._window.times, self._solved)
         if has_curve(self.study.net, "gen").any():
             reactive = self._limits.kind == REACTIVE
-            self._limits.bound[reactive] = self._read_limits(schedule["gen", "p_mw"]).bound[
-                reactive
-            ]
+            at_this_power = self._read_limits(schedule["gen", "p_mw"])
+            self._limits.bound[reactive] = at_this_power.bound[reactive]
         wanted, solved = (self._inputs(each, solution) for each in (schedule, self._solved))
         self._linear = LinearisedFlows(self.study.network, ac.points, solved[0] + 1j * solved[1])
         self._true = self._linear.at_solution + self._linear.change(wanted - solved)

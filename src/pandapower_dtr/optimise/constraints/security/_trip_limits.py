@@ -248,9 +248,8 @@ class TripLimits(Family):
         worst = self._worst(solution, of_all=True)
         self.in_ac = self._in_ac.worst(self._window, schedule, worst.loading)
         loading = self.in_ac.loading
-        np.copyto(
-            worst.trip, self.in_ac.trip, where=worst.loading < _ROUNDING
-        )  # reactive current alone
+        only_reactive = worst.loading < _ROUNDING
+        np.copyto(worst.trip, self.in_ac.trip, where=only_reactive)
         self._ac, self._true_offset = ac, loading - worst.loading
         _, _, branch, step = self._binding(solution)[0]
         misjudged = np.abs(self._true_offset - self._offset)[branch, step] > 4 * AC_TOLERANCE_PU

@@ -58,9 +58,8 @@ class TripsInAc:
                 supply[:, steps, trip] = after.supply_mva[watched.sources]
                 rows = watched.branches
                 left = 1 - (rows == branch) / network.parallel[rows]
-                switch_mw[:, steps, trip] = (left * study.rated_mw[rows])[:, None] * after.current[
-                    rows
-                ]
+                rated_mw = left * study.rated_mw[rows]
+                switch_mw[:, steps, trip] = rated_mw[:, None] * after.current[rows]
         floor = in_dc * unsolved.any(axis=0)
         highest, current = np.maximum([highest, current], floor)
         return WorstInAc(highest, current, worst, unsolved, supply, switch_mw)
