@@ -58,13 +58,12 @@ def pypsa(args):
 
 
 def three_strategies(args):
-    """Wall times, since ``compare`` uses the cores. Its second call finds its process started."""
+    """Wall times, since ``compare`` uses the cores."""
     net, inputs = dtr.cases.rts24(), rts24_profiles(args, days=120)
     cone_programme(net, *rts24_profiles(args, days=1), "str")  # imports
     runs = {
         "one core": lambda: dtr.compare(net, *inputs, workers=1),
-        "first call": lambda: dtr.compare(net, *inputs),
-        "second call": lambda: dtr.compare(net, *inputs),
+        "all cores": lambda: dtr.compare(net, *inputs),
         "cone": lambda: [cone_programme(net, *inputs, s) for s in ("str", "dtr", "dtr_plus")],
     }
     seconds = {name: timeit.timeit(run, number=1) for name, run in runs.items()}

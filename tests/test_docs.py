@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pandapower_dtr as dtr
+from pandapower_dtr._note_codes import MEANINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,3 +47,10 @@ def test_every_page_is_in_the_readme_and_in_the_sites_menu():
 def test_every_study_is_in_the_gallery():
     listed = runpy.run_path(str(ROOT / "docs/_site/gallery_pages.py"))["STUDIES"]
     assert set(listed) == {path.stem for path in (ROOT / "studies").glob("*.py")}
+
+
+def test_the_manual_lists_every_code_under_its_severity():
+    page = (ROOT / "docs/notes.md").read_text(encoding="utf-8")
+    tables = page.split("\n### ")[1:]
+    for severity, table in zip(("not_modelled", "warning", "assumption"), tables, strict=True):
+        assert dict(re.findall(r"^\| `(\w+)` \| (.*) \|$", table, re.M)) == MEANINGS[severity]

@@ -34,7 +34,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
     lifeline, held = multiprocessing.Pipe(duplex=False)
     with lifeline, held:
         pool = loky.ProcessPoolExecutor(
-            workers, initializer=_end_with_parent, initargs=(lifeline,), env=_ONE_THREAD
+            workers, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD
         )
         try:
             yield pool
@@ -42,7 +42,11 @@ def process_pool(workers: int) -> Iterator[Executor]:
             pool.shutdown(kill_workers=True)
 
 
-def _end_with_parent(lifeline: Any) -> None:
+def _start_worker(lifeline: Any) -> None:
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
+
     def watch() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()  # nothing is ever sent, so this lasts until the parent's end closes
