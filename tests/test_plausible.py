@@ -92,3 +92,9 @@ def test_a_load_gets_the_same_warning_everywhere(loading, expected):
     assert codes(screened, loading) == expected
     profiles = load_profile(10 * loading, loading.index)
     assert codes(dtr.dispatch, substation("ONAF"), profiles, 20) == expected
+
+
+def test_a_share_for_a_percentage_and_hours_for_minutes():
+    assert codes(dtr.Growth, rate_percent=0.02) == {"implausible_value"}
+    assert codes(dtr.Security, reaction_min=0.5) == {"implausible_value"}
+    assert codes(dtr.Limits, ageing_rate=100) == {"implausible_value"}

@@ -6,7 +6,7 @@ around the values of IEC 60076-7 and IEEE C57.91, chosen to catch a wrong unit o
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,9 @@ RANGES = {
     "on_c": Range(0, 130, _IN_CELSIUS),
     "age_h": Range(0, 120 * 8760, "give it in hours"),
     "rated_kv": Range(0.1, 1200, "give it in kV"),
+    "reaction_min": Range(1, 1440, "give it in minutes"),
+    "rate_percent": Range(0.1, 30, "give it in percent a year, not as a share"),
+    "limit ageing_rate": Range(0, 64, "it is hours of life per hour, not a percentage"),
     "limit loading": Range(0, 3, "give it in p.u. of rated current"),
     "limit hot_spot_c": Range(0, 200, _IN_CELSIUS),
     "limit top_oil_c": Range(0, 140, _IN_CELSIUS),
@@ -87,10 +90,14 @@ def coarse_load(load: Floats, step_h: Floats, *, is_energy: bool = False) -> Not
     return Note("coarse_load", text)
 
 
+def three_phase_current_a(kva: Any, kv: Any) -> Any:
+    return kva / (math.sqrt(3) * kv)
+
+
 def rated_current_a(kva: float | None, kv: float | None, amperes: float | None) -> float | None:
     """The rated current that a three-phase nameplate states or implies; None if it does neither."""
     check_plausible({"rated_kv": kv})
-    implied = kva / (math.sqrt(3) * kv) if kva and kv else None
+    implied = three_phase_current_a(kva, kv) if kva and kv else None
     if amperes and implied and abs(amperes / implied - 1) > _CURRENT_TOLERANCE:
         text = (
             f"rated_a is {amperes:g} A, but {kva:g} kVA at {kv:g} kV is {implied:.4g} A in three "

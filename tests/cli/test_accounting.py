@@ -32,8 +32,23 @@ def test_a_silenced_note_stays_in_the_json(run):
     assert "leaves out some of the input" in quiet["answer"][-1]
 
 
-def test_an_option_without_effect(run):
-    assert codes(run(f"dispatch {NET} --f-hz 60")) == ["unused_option"]
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"dispatch {NET} --f-hz 60",
+        f"rating 20 {ONE} --timezone UTC",
+        f"simulate rated.csv {ONE} --power-factor 0.8",
+        f"simulate rated.csv {ONE} --oil-unit F",
+        f"simulate rated.csv {ONE} --sheet Loads",
+    ],
+)
+def test_an_option_without_effect(run, line):
+    assert codes(run(line)) == ["unused_option"]
+
+
+@pytest.mark.parametrize("loads", ["--prior-kva 0.5", "--prior-kva 500 --load-kva 1.5"])
+def test_mva_given_as_kva(run, loads):
+    assert codes(run(f"emergency {ONE} --ambient 20 {loads}")) == ["implausible_load"]
 
 
 def test_verify_confirms_a_dispatch(run):

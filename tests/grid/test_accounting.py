@@ -90,3 +90,10 @@ def test_a_limit_on_a_line_without_a_rating():
     end = pp.create_bus(net, 20)
     pp.create_line_from_parameters(net, 1, end, 1, 0.1, 0.1, 0, 0, max_loading_percent=80)
     assert left_out(net) == [("no_rating", ("line", 0))]
+
+
+@pytest.mark.parametrize(("most", "unused"), [(21.0, True), (2.0, False), (float("inf"), False)])
+def test_a_voltage_limit_in_kilovolts(most, unused):
+    net = substation()
+    net.bus["max_vm_pu"] = [1.1, most]
+    assert left_out(net, ac=True) == [("unused_column", ("bus", 1))] * unused

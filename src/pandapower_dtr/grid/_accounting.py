@@ -21,8 +21,9 @@ def _names(text: str) -> frozenset[str]:
 
 
 _RANGE = "controllable min_p_mw max_p_mw ramp_up_mw_per_h ramp_down_mw_per_h initial_p_mw"
-_UNIT = f"bus {_RANGE} min_q_mvar max_q_mvar sn_mva"
+_UNIT = f"bus {_RANGE} min_q_mvar max_q_mvar"
 _CURVE = "reactive_capability_curve id_q_capability_characteristic curve_style"
+_VOLTAGE = "vm_pu min_vm_pu max_vm_pu slack_weight"
 _LIMITS = "max_loading_percent max_loading_percent_nminus1"
 _TAP = "side neutral min max step_percent step_degree pos changer_type phase_shifter"
 _TRANSFORMER = (
@@ -63,14 +64,14 @@ MODELLED = {
         ),
         "switch": "bus element et closed z_ohm in_ka",
         "load": (
-            f"{_UNIT} p_mw q_mvar scaling shed_eur_per_mwh const_z_p_percent const_i_p_percent "
-            "const_z_q_percent const_i_q_percent dr_format"
+            f"{_UNIT} sn_mva p_mw q_mvar scaling shed_eur_per_mwh dr_format const_z_p_percent "
+            "const_i_p_percent const_z_q_percent const_i_q_percent"
         ),
-        "sgen": f"{_UNIT} {_CURVE} p_mw q_mvar scaling",
-        "gen": f"{_UNIT} {_CURVE} p_mw vm_pu scaling slack slack_weight min_vm_pu max_vm_pu",
-        "ext_grid": f"{_UNIT} vm_pu va_degree slack_weight min_vm_pu max_vm_pu export_eur_per_mw",
+        "sgen": f"{_UNIT} {_CURVE} sn_mva p_mw q_mvar scaling",
+        "gen": f"{_UNIT} {_CURVE} {_VOLTAGE} sn_mva p_mw scaling slack",
+        "ext_grid": f"{_UNIT} {_VOLTAGE} va_degree export_eur_per_mw",
         "storage": (
-            f"{_UNIT} p_mw q_mvar scaling soc_percent min_e_mwh max_e_mwh efficiency_percent"
+            f"{_UNIT} sn_mva p_mw q_mvar scaling soc_percent min_e_mwh max_e_mwh efficiency_percent"
         ),
         "motor": "bus pn_mech_mw loading_percent cos_phi efficiency_percent scaling",
         "shunt": (

@@ -52,10 +52,12 @@ def test_json_that_is_no_forecast(save, content, cause):
         dtr.read_ambient(save(content, "forecast.json"))
 
 
-def test_open_meteos_csv_with_blocks_around_the_hours(save):
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_open_meteos_csv_with_blocks_around_the_hours(save, delimiter):
     current = "time,temperature_2m (°C)\n2025-07-01T09:15,23.0\n\n"
     daily = "\ntime,temperature_2m_max (°C)\n2025-07-01,25\n2025-07-02,25\n"
-    file = save(PLACE + current + csv(**{"temperature_2m (°C)": AIR}) + daily)
+    text = PLACE + current + csv(**{"temperature_2m (°C)": AIR}) + daily
+    file = save(text.replace(",", delimiter))
     assert dtr.read_ambient(file).tolist() == AIR.tolist()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..._errors import InputError, check_number
 from ..._notes import report
-from ..._plausible import idle_load, rated_current_a
+from ..._plausible import idle_load, rated_current_a, three_phase_current_a
 from ..._series import MAX_LOADING_PU
 from ...io.tables._options import flag_of
 from ...thermal.models._bottom_oil_spec import BottomOilSpec
@@ -51,7 +51,7 @@ def settle_units(command: Command, given: Given) -> None:
                     f"{option.flag} needs {_NEEDS_FOR_AMPERES if unit == 'a' else _NEEDS}"
                 )
             given[option.stands_for] = loading = given[name] / per_pu(given)[unit]
-            if option.stands_for in ("load_pu", "prior_pu"):
+            if option.stands_for == "load_pu":
                 report(idle_load(loading, option.flag))
             if abs(loading) > MAX_LOADING_PU:
                 raise InputError(f"{option.flag} is {loading:.3g} times the rating; check the unit")
@@ -94,8 +94,9 @@ def per_pu(given: Mapping[str, Any]) -> dict[str, Any]:
     """
     kva, kv = given.get("rated_kva"), given.get("rated_kv")
     units = {} if kva is None else {"kva": kva, "mva": kva / 1000}
-    amperes = rated_current_a(kva, kv, given.get("rated_a"))
-    return units if amperes is None else units | {"a": amperes}
+    if "rated_a" in given:
+        return units | {"a": given["rated_a"]}
+    return units if kva is None or kv is None else units | {"a": three_phase_current_a(kva, kv)}
 
 
 def in_all_units(figures: Any, units: Mapping[str, Any]) -> dict[Any, Any]:

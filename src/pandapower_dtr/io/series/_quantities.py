@@ -108,6 +108,9 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
     loading = in_per_unit(line, column, values, unit, plate)
     for note in load_notes(values, loading, unit, line):
         line.doubt(note.code, note, column)
+    if not is_active(unit) and plate.power_factor is not None:
+        cause = f"{option('power_factor')} is not used, as this is no active power"
+        line.doubt("unused_option", cause, column)
     if not is_active(unit) or plate.power_factor is not None:
         return loading
     found = reactive_candidates(table, line.data_columns, column)

@@ -251,6 +251,8 @@ def read_loading(
         except InputError as error:
             # A faulty sensor that nobody asked for must not stop a simulation.
             line.doubt("meter_fault", f"{name} is left out: {error}")
+    if oil_unit is not None and result.keys().isdisjoint(("top_oil_c", "hot_spot_c")):
+        line.doubt("unused_option", f"{option('oil_unit')} is not used, as no oil is read")
     line.account_for_columns(harmless)
     return line.frame(result, *others)
 

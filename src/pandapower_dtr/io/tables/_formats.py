@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..._errors import InputError
+from ..._notes import Note, report
 from ._header import Row, find_header, is_blank
 from ._layout import BLOCK_CELLS, SAMPLE_ROWS, Known, Layout, find_layout
 from ._names import TIME, key, mentions
@@ -53,6 +54,8 @@ def table_blocks(
         blocks = parquet_blocks(file, limits)
     else:
         blocks = (_excel_blocks if kind == "excel" else _text_blocks)(file, options, limits, known)
+    if options.sheet is not None and kind != "excel":
+        report(Note("unused_option", f"{file.name} is no workbook, so its sheet is not chosen"))
     empty = True
     for block in blocks:
         if len(block.cells):
@@ -102,19 +105,9 @@ def _text_blocks(file: Path, options: Options, limits: SizeLimits, known: Known)
             if len(sample) >= SAMPLE_ROWS or (size > BLOCK_CELLS and len(sample) > 20):
                 break
         try:
-            if (
-                not known
-                and options.header_row is None
-                and (is_json(sample) or is_open_meteo_csv(sample))
-            ):
-                whole = chain(sample, lines)
-                if is_json(sample):
-                    rows = iter(rows_of_json(file, "".join(whole)))
-                else:
-                    refuse_over(
-                        file, line_count * max(s.count(",") for s in sample), limits.cells, "cells"
-                    )
-                    rows = iter(rows_of_csv(file, list(_split(whole, ","))))
+            is_series = not known and options.header_row is None
+            if is_series and is_json(sample):
+                rows = iter(rows_of_json(file, "".join(chain(sample, lines))))
                 layout, first = find_layout(file, rows, options, limits, known, ",")
                 yield from layout.blocks(chain(first, rows))
                 return
@@ -122,8 +115,10 @@ def _text_blocks(file: Path, options: Options, limits: SizeLimits, known: Known)
             refuse_over(file, line_count * width, limits.cells, "cells")
             ahead = iter(sample)
             rows = _split(chain(ahead, lines), delimiter)
+            if in_blocks := is_series and is_open_meteo_csv(sample):
+                rows = iter(rows_of_csv(file, list(rows)))
             layout, first = find_layout(file, rows, options, limits, known, delimiter)
-            if known or delimiter == " " or not first:
+            if known or in_blocks or delimiter == " " or not first:
                 yield from layout.blocks(chain(first, rows))
                 return
             yield from layout.blocks(iter(first))

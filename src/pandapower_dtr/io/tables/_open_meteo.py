@@ -22,7 +22,8 @@ def is_json(sample: list[str]) -> bool:
 
 
 def is_open_meteo_csv(sample: list[str]) -> bool:
-    return bool(sample and re.match(r"(location_id,)?latitude,longitude,elevation,utc_", sample[0]))
+    heading = r"\W*(location_id\W+)?latitude\W+longitude\W+elevation\W+utc_"
+    return any(re.match(heading, line, re.I) for line in sample[:2])
 
 
 def rows_of_json(file: Path, text: str) -> list[Row]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._errors import InputError, check_number
+from ..._plausible import check_plausible
 from ..._public import public
 from ...grid._tables import as_element
 from ...thermal._limits import Limits, require_limits
@@ -39,6 +40,7 @@ class Security:
         checked: dict[str, object] = {
             "reaction_min": check_number("reaction_min", self.reaction_min, above=0, at_most=44640)
         }
+        check_plausible(checked)
         if not isinstance(factor := self.short_time_factor, str):
             checked["short_time_factor"] = check_number(
                 "short_time_factor", factor, above=0, at_most=10

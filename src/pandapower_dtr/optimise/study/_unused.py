@@ -32,6 +32,10 @@ def input_notes(study: Study, net: Net, ambient: object) -> Iterator[Note]:
         sharing = limited.any(axis=0) & (numbers(net, "gen", "slack_weight", 0.0) > 0)
         cause = "its share of a distributed slack is not held to min_p_mw and max_p_mw."
         yield from notes_on_rows(net, "gen", sharing, "unused_column", cause)
+    for column in ("min_vm_pu", "max_vm_pu") if study.settings.ac else ():
+        cause = f"{column} is over 2 and is not applied; give it in p.u., not in kV or percent."
+        wrong = np.nan_to_num(numbers(net, "bus", column), posinf=0) > 2
+        yield from notes_on_rows(net, "bus", wrong, "unused_column", cause)
     yield from _load_notes(study)
 
 

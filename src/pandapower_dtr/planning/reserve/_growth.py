@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, check_number
+from ..._plausible import check_plausible
 from ..._public import public
 
 _ROUNDING_YEARS = 1e-9
@@ -30,7 +31,8 @@ class Growth:
     first_year: int | None = None
 
     def __post_init__(self) -> None:
-        check_number("rate_percent", self.rate_percent, above=0, at_most=100)
+        rate = check_number("rate_percent", self.rate_percent, above=0, at_most=100)
+        check_plausible({"rate_percent": rate})
         if (self.upgrade_cost is None) != (self.discount_percent is None):
             raise InputError(
                 "a present value needs both upgrade_cost and discount_percent",
