@@ -22,7 +22,8 @@ script.add_common(loading=1.5, hot_spot=120, top_oil=105, ageing_rate=1)
 def main(options):
     units = {f"T{n}": kva / 1000 for n, kva in enumerate(options.rated_kva or [500, 500], 1)}
     if options.file:  # a history replaces the ambient, so the file then need not have one
-        unused = {"ambient": 0.0, "ambient_unit": None} if options.history else {}
+        constant = {"ambient": 0.0, "ambient_unit": None, "ambient_column": None}
+        unused = constant if options.history else {}
         data = script.read(options.file, options.rated_kva[0], **unused)
         load_mva = data["loading_pu"] * units["T1"]
     else:

@@ -57,7 +57,8 @@ def check_plausible(values: Mapping[str, object], room: Mapping[str, float] | No
     for name, value in values.items():
         if name in RANGES and isinstance(value, int | float):
             least, most, advice = RANGES[name]
-            if not least <= value <= most * (room or {}).get(name, 1):
+            most *= (room or {}).get(name, 1)
+            if not least <= value <= most:
                 span = f"{least:g} to {most:g}" if least else f"up to {most:g}"
                 text = f"{name} is {value:g}, outside the plausible range ({span}); {advice}"
                 report(Note("implausible_value", text, [name]))

@@ -18,7 +18,9 @@ def left_out(net, profiles=None, **options):
     return [(note.code, *note.elements) for note in result.notes if note.severity == "not_modelled"]
 
 
-@pytest.mark.parametrize("build", [pn.case14, pn.example_simple, lambda: mixed_net(0)])
+@pytest.mark.parametrize(
+    "build", [pn.example_simple, dtr.cases.finnish_system, dtr.cases.rts24, lambda: mixed_net(0)]
+)
 def test_pandapowers_own_nets_leave_nothing_out(build):
     assert [note for note in net_notes(build(), ac=True) if note.severity != "assumption"] == []
 

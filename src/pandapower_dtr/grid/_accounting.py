@@ -89,7 +89,7 @@ _IRRELEVANT = _names(
     "uuid owner operator manufacturer region area substation substat subnet voltLvl phys_type "
     "profile equipment origin_id origin_class chr_name for_name pf_name pf_converged sernum "
     "folder_id line_idx section_idx latitude longitude lat lon x y coords cost_gas_conn_eur "
-    "dist_gas_m p_disp_mw length_km "
+    "dist_gas_m p_disp_mw length_km households customers "
     "vector_group vk0_percent vkr0_percent mag0_percent mag0_rx si0_hv_partial xn_ohm rn_ohm "
     "vk0_hv_percent vk0_mv_percent vk0_lv_percent vkr0_hv_percent vkr0_mv_percent vkr0_lv_percent "
     "pt_percent power_station_unit power_station_trafo r0_ohm_per_km x0_ohm_per_km c0_nf_per_km "

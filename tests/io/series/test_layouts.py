@@ -122,6 +122,7 @@ def test_a_nameplate_column_is_not_the_load(save):
         ("Neutral current (A)", "assumption"),
         ("Voltage (V)", None),
         ("Quality flag", None),
+        ("Price (EUR/MWh)", None),
     ],
 )
 def test_a_column_beside_the_load(save, name, severity):

@@ -9,8 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from ..._errors import InputError, check_number
-from ..._notes import report
-from ..._plausible import idle_load, rated_current_a, three_phase_current_a
+from ..._plausible import rated_current_a, three_phase_current_a
 from ..._series import MAX_LOADING_PU
 from ...io.tables._options import flag_of
 from ...thermal.models._bottom_oil_spec import BottomOilSpec
@@ -51,8 +50,6 @@ def settle_units(command: Command, given: Given) -> None:
                     f"{option.flag} needs {_NEEDS_FOR_AMPERES if unit == 'a' else _NEEDS}"
                 )
             given[option.stands_for] = loading = given[name] / per_pu(given)[unit]
-            if option.stands_for == "load_pu":
-                report(idle_load(loading, option.flag))
             if abs(loading) > MAX_LOADING_PU:
                 raise InputError(f"{option.flag} is {loading:.3g} times the rating; check the unit")
 

@@ -9,15 +9,16 @@ _DESCRIPTIVE = vocabulary(
     "bemerkung* kommentar* commentaire* source origin quality flag flags status qc qn unit units "
     "site station substation location address street city town postcode zip district region area "
     "zone country owner operator feeder circuit lat latitude lon long longitude easting northing "
-    "elevation altitude type category class"
+    "elevation altitude type category class record"
 )
 # Other measurements than a load or a temperature, on which no rating here depends.
 _OTHER_MEASUREMENTS = vocabulary(
     "volt* u v kv *spannung* tension* freq* hz angle *humid* *feuchte* rh pressure *druck wind* "
     "gust* direction precip* rain* snow* cloud* sun* radiation irradia* ghi dni dhi visibility "
     "*dew* taupunkt* wet_bulb *wetbulb* soil apparent_temperature feel* weather_code is_day "
-    "price preis prix precio cost tariff eur usd gbp year month week weekday season holiday"
+    "tariff year month week weekday season holiday oil_level"
 )
+_MONEY = vocabulary("price preis prix precio cost eur usd gbp")
 
 
 def is_filled(cells: pd.Series) -> bool:
@@ -32,6 +33,7 @@ def is_descriptive(name: str) -> bool:
 
 def cannot_matter(name: str) -> bool:
     """Whether a column of a time series is one on which no loading or temperature depends."""
-    if unit_in(name, LOAD_UNITS) not in (None, "%", "pu"):
+    if unit_in(name, LOAD_UNITS) not in (None, "%", "pu") and not mentions(name, _MONEY):
         return False
-    return not name or is_descriptive(name) or mentions(name, _OTHER_MEASUREMENTS | TIME)
+    known = _OTHER_MEASUREMENTS | _MONEY | TIME
+    return name.lower() in ("", "to", "from") or is_descriptive(name) or mentions(name, known)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError, check_number
-from ..._notes import report
+from ..._notes import collect_notes, report
 from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits, require_limits
@@ -161,6 +161,8 @@ def best_ageing_limit(
     report(unseen_loading(spec, steady.loadings(np.array([rate]))))
     with np.errstate(divide="ignore"):
         gain = best["energy_pu_h"] / curve.loc[1.0, "energy_pu_h"] - 1
+    with collect_notes(silence="implausible_value"):  # the rate is computed, not given
+        best_limits = replace(limits, ageing_rate=rate)
     return AgeingLimit(
         ageing_rate=rate,
         limited_by=steady.main_limit if rate >= steady.highest_rate else "ageing_rate",
@@ -168,7 +170,7 @@ def best_ageing_limit(
         service_h=float(best["service_h"]),
         energy_pu_h=float(best["energy_pu_h"]),
         gain=float(gain),
-        limits=replace(limits, ageing_rate=rate),
+        limits=best_limits,
         curve=curve,
         remaining_life_h=life_h,
         remaining_calendar_h=calendar_h,

@@ -19,8 +19,9 @@ _PRESET_FIELDS = (
     "tau_oil_min", "tau_winding_min", "k11", "k21", "k22",
 )  # fmt: skip
 _WITH_RANGES = (*_PRESET_FIELDS, "normal_life_h", "ambient_surcharge_k")
-# A spec with failed fans or harmonics is described far above the rating of its cooling.
-_AT_ANOTHER_RATING = dict.fromkeys(("top_oil_rise_k", "hot_spot_gradient_k", "loss_ratio"), 3.0)
+# A spec with failed fans or harmonics is described far above the rating of its cooling, and IEC's
+# own example stands for a test without no-load loss by a ratio of 1000.
+_AT_ANOTHER_RATING = {"top_oil_rise_k": 3.0, "hot_spot_gradient_k": 3.0, "loss_ratio": 40.0}
 # IEC 60076-7, as tabulated by Daminov (2022), Table 19.
 PRESETS = {
     "distribution": (55, 23, 5, 0.8, 1.6, 180, 4, 1.0, 1.0, 2.0),
