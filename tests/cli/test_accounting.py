@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import pandapower_dtr as dtr
+
 HOURS = pd.date_range("2025-01-13", periods=24, freq="h", name="time")
 ONE = "--preset ONAF --rated-kva 1000"
 NET = "net.json --preset ONAF --profiles load.p_mw.csv --ambient 20"
@@ -94,3 +96,13 @@ def test_fans_that_cannot_be_failed(run):
     line = "simulate rated.csv --fans-failed --cooling"
     assert "fans_not_failed" in codes(run(f"{line} 'ONAF/ONAF 0.8/1 MVA'"))
     assert "fans_not_failed" not in codes(run(f"{line} 'ONAN/ONAF 0.8/1 MVA'"))
+
+
+def test_a_failed_check_is_in_the_report(run):
+    net = dtr.read_net("net.json", preset="ONAF")
+    result = dtr.dispatch(net, {}, 20, "str")
+    result.tables["load", "p_mw"] *= 3  # as if the optimiser had erred
+    dtr.save_result(result, "wrong.zip")
+    answer = run("report wrong.zip --verify")
+    assert (answer["limits_exceeded"], answer["verified"]) == (0, False)
+    assert "Not verified" in Path("wrong.html").read_text(encoding="utf-8")

@@ -54,9 +54,8 @@ def describe_ac(
     else:
         verdict = "AC enforced: voltages keep their limits to 0.001 p.u., and currents to 0.1 %."
     if beyond := violations["quantity"].isin(["p_mw", "q_mvar"]).sum():
-        verdict = (
-            f"{verdict[:-1]}, but only with {beyond} limits on the MW or Mvar of units exceeded."
-        )
+        limits = "limit" if beyond == 1 else "limits"
+        verdict = f"{verdict[:-1]}, but only with {beyond} {limits} on MW or Mvar exceeded."
     if any(note.code == "controllers" for note in notes):
         verdict = f"{verdict[:-1]}, with the net's controllers not run."
     return verdict

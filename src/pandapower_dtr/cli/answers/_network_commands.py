@@ -10,7 +10,7 @@ import pandas as pd
 import pandapower_dtr as dtr
 
 from ..._errors import InfeasibleError, SolverError
-from ..._notes import Note
+from ..._notes import Note, collect_notes
 from ..._notes import report as report_note
 from ...grid._thermal_columns import RATING_COLUMN
 from ...grid.flow._costs import DEFAULT_COST_NOTE
@@ -87,6 +87,9 @@ def describe(results: Results, given: Given) -> Answer:
     results, files = _with_doubts(results, given.get("doubts_of_inputs", ())), {}
     if "out" in given:
         files["result"] = dtr.save_result(results, given["out"])
+    with collect_notes() as notes:
+        sentences, rechecked = verified(named_results(results), given)
+    results = _with_doubts(results, notes)  # a report must not be green after a failed check
     if "report" in given:
         files["report"] = dtr.write_report(results, given["report"], **pick(given, "title"))
     if "export" in given:
@@ -113,7 +116,6 @@ def describe(results: Results, given: Given) -> Answer:
         "notes": list(dict.fromkeys(in_command_words(n) for r in named.values() for n in r.notes)),
         "files": files,
     }
-    sentences, rechecked = verified(named, given)
     answer, rest = {"answer": [*_in_words(named, totals), *sentences]}, rechecked | rest
     if isinstance(results, dtr.DispatchResult):
         ((name, own),) = totals.items()
@@ -131,7 +133,9 @@ def verified(named: Mapping[str, dtr.DispatchResult], given: Given) -> tuple[lis
         row["trip"] = row["trip"] and " ".join(map(str, row["trip"]))
     sentence = "Verified: plain pandapower and simulate find no limit exceeded."
     if rows:
-        sentence = f"Not verified: plain pandapower and simulate find {len(rows)} limits exceeded."
+        sentence = (
+            f"Not verified: plain pandapower and simulate find limits exceeded ({len(rows)})."
+        )
         report_note(Note("limits_exceeded", sentence, [(r["table"], r["element"]) for r in rows]))
     return [sentence], {"verified": not rows, "exceeded_in_verification": rows}
 
