@@ -254,6 +254,13 @@ def test_an_unusual_parameter_is_doubted_unless_it_was_given(name, value):
     assert not dtr.fit_top_oil(true, LOADING, AMBIENT, oil, fixed=name).notes
 
 
+@pytest.mark.parametrize(("k11", "tau_oil_min"), [(1, 700), (0.5, 20)])
+def test_a_fitted_time_constant_is_judged_together_with_k11(k11, tau_oil_min):
+    oil = measure(TRUE.replace(k11=k11, tau_oil_min=tau_oil_min), noise_k=0)
+    with pytest.warns(dtr.StudyWarning, match="unlike any usual transformer: tau_oil_min is"):
+        dtr.fit_top_oil(BASE.replace(k11=k11), LOADING, AMBIENT, oil)
+
+
 def test_plot_shows_readings_and_fit():
     fit = dtr.fit_top_oil(BASE, LOADING, AMBIENT, measure())
     ax = fit.plot()

@@ -13,6 +13,8 @@ _POOR_FIT_K = 5.0
 # Below this the load losses stay under a quarter of their rated value.
 _LIGHT_LOAD_PU = 0.5
 _LEAST_USUAL, _MOST_USUAL = np.array([RANGES[name][:2] for name in NAMES], dtype=float).T
+# A fit is judged by k11·τo, the time constant that the readings show.
+_MOST_USUAL[-1] = 500
 
 
 def unidentified(parameters: pd.DataFrame) -> tuple[str, ...]:
@@ -44,6 +46,8 @@ def light_load(seen_pu: Floats) -> list[str]:
 
 def unphysical(unit: Unit, free: Bools) -> list[str]:
     least, most = (np.tile(bound, (len(free), 1)) for bound in (_LEAST_USUAL, _MOST_USUAL))
+    for bound in (least, most):
+        bound[:, -1] /= [spec.k11 for spec in unit.specs]
     # A weak stage that is described at the full rating has a rise to match.
     most[:-1, 0] *= np.where(unit.rating_pu[:-1] < unit.rating_pu[-1], 1, 3)
     values = unit.values
