@@ -1,6 +1,6 @@
-"""Every code of a note, by severity, with what it means. The manual's table is built from this."""
+"""Every code of a note, by severity, with what it means. A test holds the manual to this."""
 
-ASSUMPTION, NOT_MODELLED, WARNING = SEVERITIES = ("assumption", "not_modelled", "warning")
+ASSUMPTION, NOT_MODELLED, WARNING = "assumption", "not_modelled", "warning"
 
 MEANINGS = {
     ASSUMPTION: {

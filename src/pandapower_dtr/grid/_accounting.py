@@ -106,14 +106,15 @@ _KNOWN_ENTRIES = _names(
     "line_geodata characteristic trafo_characteristic_table trafo_characteristic_spline "
     f"shunt_characteristic_table shunt_characteristic_spline {READING_NOTES}"
 )
-_CURVE_TABLES = ("q_capability_characteristic", "q_capability_curve_table")
+CURVES = "q_capability_characteristic"
+"""The table from which pandapower reads capability curves."""
 
 
 def net_notes(net: Net, *, ac: bool, also_used: Collection[str] = ()) -> Iterator[Note]:
     """What a study leaves out of this net. ``also_used`` are columns that its options name."""
     yield from reading_notes(net)
     yield from controller_notes(net)
-    known = _KNOWN_ENTRIES | {*_CURVE_TABLES * (_CURVE_TABLES[0] in net)}
+    known = _KNOWN_ENTRIES | ({CURVES, "q_capability_curve_table"} if CURVES in net else set())
     for name, entry in net.items():
         if name in MODELLED:
             yield from _unused_columns(net, name, also_used)
@@ -123,9 +124,9 @@ def net_notes(net: Net, *, ac: bool, also_used: Collection[str] = ()) -> Iterato
     cause = "costs of reactive power are not counted."
     yield from notes_on_rows(net, "pwl_cost", for_q, "unused_rows", cause)
     for table in ("gen", "sgen"):
-        lost = flags(net, table, "reactive_capability_curve", False) & (_CURVE_TABLES[0] not in net)
+        lost = flags(net, table, "reactive_capability_curve", False) & (CURVES not in net)
         cause = (
-            f"the capability curve is not used, since net.{_CURVE_TABLES[0]} is missing; call "
+            f"the capability curve is not used, since net.{CURVES} is missing; call "
             "pandapower's create_q_capability_characteristics_object."
         )
         yield from notes_on_rows(net, table, lost, "unused_column", cause)

@@ -32,6 +32,11 @@ class AcEquations:
     tolerance: float
 
 
+def fed_in(admittance: Any, voltage: Complex) -> Complex:
+    """The complex power that each node feeds into the net."""
+    return np.asarray(voltage * np.conj(admittance @ voltage))
+
+
 class SolvedCase:
     """A net's last power flow. ``bus`` and ``branch`` have PYPOWER's columns.
 
@@ -109,7 +114,7 @@ class SolvedCase:
         bus = self.bus[self.bus[:, BUS_TYPE] != NONE]
         admittances = makeYbus(self.base_mva, bus, self.branch[self._internal["branch_is"]])
         voltage, none = bus[:, VM] * np.exp(1j * np.radians(bus[:, VA])), np.empty(0, dtype=int)
-        solved = {"V": voltage, "Sbus": voltage * np.conj(admittances[0] @ voltage)}
+        solved = {"V": voltage, "Sbus": fed_in(admittances[0], voltage)}
         return {
             **solved,
             **dict(zip(("Ybus", "Yf", "Yt"), admittances, strict=True)),

@@ -59,11 +59,11 @@ def warnings_for(
             dict.fromkeys(zip(violations["table"], violations["element"], strict=True)),
         )
     if (study.settings.ac or study.settings.security) and (
-        hours := sum(len(each.cost) for each in outcomes if CHECKS not in each.carried)
+        steps := sum(len(each.cost) for each in outcomes if CHECKS not in each.carried)
     ):
         yield Note(
             "earlier_release",
-            f"The first {hours} steps come from the checkpoint of a release that did not check "
+            f"The first {steps} steps come from the checkpoint of a release that did not check "
             "reactive limits, the slacks' limits or every trip; recheck them with verify.",
         )
     yield from _rating_warnings(study, arrays)

@@ -96,7 +96,7 @@ def simulate(given: Given) -> Answer:
         for name, limit in highest.items()
         if limit and figures[PEAKS[name][0] if name in PEAKS else name] > limit + ROUNDING_K
     ]
-    exceeded += [n for n in check_measured(spec, history, run, limits) if n not in exceeded]
+    exceeded += [n for n in check_measured(spec, history, limits, run) if n not in exceeded]
     labels = LABELS | {"hot_spot_c": LABELS[hot_spot_limit_name(spec, limits)]}
     broken = " and ".join(labels[name] for name in exceeded)
     return _deliver(
@@ -167,7 +167,7 @@ def rating(given: Given) -> Answer:
 def reserve(given: Given) -> Answer:
     spec, history, limits = spec_of(given), history_of(given), limits_of(given)
     loading, air = history["loading_pu"], history["ambient_c"]
-    check_measured(spec, history, run_through(spec, history), limits)
+    check_measured(spec, history, limits)
     options = pick(given, "permitted_pu") | ({"tap": history["tap"]} if "tap" in history else {})
     found = dtr.reserve(spec, loading, air, limits, growth=growth_of(given), **options)
     names = ("added_pu", "limited_by", "critical_time", "multiplier", "multiplier_limited_by")
@@ -212,8 +212,7 @@ def _room(given: Given, found: dtr.Reserve) -> str:
 
 def flex(given: Given) -> Answer:
     spec, history, limits = spec_of(given), history_of(given), limits_of(given)
-    if pick(history, "top_oil_c", "hot_spot_c"):
-        check_measured(spec, history, run_through(spec, history), limits)
+    check_measured(spec, history, limits)
     tell(f"Sizing the flexibility over {len(history):,} steps", given["progress"])
     added = given.get("add_pu", 0.0)
     found = dtr.size_flexibility(

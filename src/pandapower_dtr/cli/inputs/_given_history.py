@@ -109,13 +109,14 @@ def run_through(spec: AnySpec, history: pd.DataFrame, **options: Any) -> pd.Data
 
 
 def check_measured(
-    spec: AnySpec, history: pd.DataFrame, run: pd.DataFrame, limits: Limits
+    spec: AnySpec, history: pd.DataFrame, limits: Limits, run: pd.DataFrame | None = None
 ) -> list[str]:
     """Warn where the file's own temperatures say worse than a run; name the limits they exceed."""
     limits, exceeded = effective_limits(spec, limits), []
     for name, modelled in (("top_oil_c", "top_oil_c"), ("hot_spot_c", "hot_spot_peak_c")):
         if name not in history or history[name].isna().all():
             continue
+        run = run_through(spec, history) if run is None else run
         peak_c, limit_c, model_c = history[name].max(), getattr(limits, name), run[modelled].max()
         over = peak_c > or_infinite(limit_c) + ROUNDING_K
         exceeded += [name] * bool(over)

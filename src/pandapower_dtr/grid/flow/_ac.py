@@ -171,9 +171,10 @@ class AcReplay:
 
     def _exceeds_mvar(self, step: int) -> bool:
         case, (least, most) = SolvedCase(self._net), self._mvar[..., step]
-        mvar = case.supply_mva().imag[case.nodes_of(self._sources.buses)]
+        nodes = case.nodes_of(self._sources.buses)
+        mvar = case.supply_mva().imag[nodes]
         beyond = (mvar < least - _ROUNDING_MVAR) | (mvar > most + _ROUNDING_MVAR)
-        live = np.isfinite(case.bus[case.nodes_of(self._sources.buses), idx_bus.VM])
+        live = np.isfinite(case.bus[nodes, idx_bus.VM])
         return bool((beyond & live & ~self._sources.is_reference).any())
 
     def _solve_within_limits(self, key: bytes) -> bool:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._types import Floats, Ints
-from .._internals import Complex
+from .._internals import Complex, fed_in
 from .._tables import Element, Net
 from ._ac import AcReplay, NoAcSolutionError, Schedule
 from ._nearby_flows import newton_within_limits
@@ -63,8 +63,9 @@ class AcTripFlows:
             loading, current = np.full((2, len(self._network.table), len(times)), np.nan)
             supply = np.full((len(self._sources.nodes), len(times)), complex(np.nan, np.nan))
             found = AcAfterTrip(loading, current, supply)
+            branches = self._network.branches_of(*trip)
             for before in solved:
-                self._solve(before, self._network.branches_of(*trip), found)
+                self._solve(before, branches, found)
             if np.isnan(loading).any():
                 self._ask_pandapower(trip, schedule, times, found)
             yield found
@@ -80,7 +81,7 @@ class AcTripFlows:
                 continue
             steps = [step for step, each in enumerate(flows.points) if each.grid is grid]
             voltage = np.column_stack([flows.points[step].voltage for step in steps])
-            power = voltage * np.conj(grid.equations.admittance @ voltage)
+            power = fed_in(grid.equations.admittance, voltage)
             nodes, demand = grid.nodes[self._sources.nodes], -power
             demand[nodes[nodes >= 0]] += flows.supply_mva[nodes >= 0][:, steps] / grid.base_mva
             room = at_solved_nodes(limits[..., steps], nodes, len(voltage)) / grid.base_mva
@@ -136,6 +137,6 @@ class AcTripFlows:
         scale = np.where(self._network.rated_in_mva[:, None], np.abs(voltage)[ends], 1.0)
         found.current[:, steps] = current.max(axis=0)
         found.loading[:, steps] = (current * scale).max(axis=0)
-        supply = voltage * np.conj(admittance @ voltage) + before.demand[:, converged]
+        supply = fed_in(admittance, voltage) + before.demand[:, converged]
         nodes = grid.nodes[self._sources.nodes]
         found.supply_mva[:, steps] = np.where(nodes[:, None] >= 0, supply[nodes] * grid.base_mva, 0)

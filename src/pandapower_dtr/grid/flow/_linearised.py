@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._types import Floats, Ints
-from .._internals import Complex
+from .._internals import Complex, fed_in
 from ._network import Network
 from ._operating_point import OperatingPoint
 
@@ -91,7 +91,7 @@ class LinearisedFlows:
             format="csr",
         )
         shunts = np.concatenate([grid.shunt_mva for grid in grids])
-        added = nodes @ (voltage * np.conj(admittance @ voltage) - shunts) - scheduled_mva.ravel()
+        added = nodes @ (fed_in(admittance, voltage) - shunts) - scheduled_mva.ravel()
         magnitude = np.where(nodes.sum(axis=1) > 0, nodes @ np.abs(voltage), np.nan)
         outputs = np.concatenate([magnitude, added.real, added.imag, current])
         self.at_solution: Complex = outputs.reshape(-1, self._steps)

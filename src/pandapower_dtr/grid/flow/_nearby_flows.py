@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._types import Bools, Floats
-from .._internals import AcEquations, Complex, SolvedCase
+from .._internals import AcEquations, Complex, SolvedCase, fed_in
 from .._tables import Net
 from ._topology import switching_states
 
@@ -52,7 +52,7 @@ def nearby_flows(
     ``mvar`` has the reactive limits of the nodes in each of them, shape (2, node, step).
     """
     case, count, solved = SolvedCase(net), mvar.shape[-1], equations.voltage
-    demand = case.supply_mva()[: len(solved)] - case.base_mva * _fed_in(equations, solved)
+    demand = case.supply_mva()[: len(solved)] - case.base_mva * fed_in(equations.admittance, solved)
     demand = np.repeat(demand[:, None], count, axis=1)
     power = np.repeat(equations.injection[:, None], count, axis=1)
     magnitude = np.repeat(np.abs(equations.voltage)[:, None], count, axis=1)
@@ -75,12 +75,9 @@ def nearby_flows(
         entering[end, live] = voltage[case.ends[end, live]] * np.conj(admittance @ voltage)
     entering *= case.base_mva
     supply = np.zeros(vm_pu.shape, dtype=complex)
-    supply[: len(voltage)] = case.base_mva * _fed_in(equations, voltage) + demand[:, converged]
+    fed_mva = case.base_mva * fed_in(equations.admittance, voltage)
+    supply[: len(voltage)] = fed_mva + demand[:, converged]
     return NearbyFlows(converged, vm_pu, entering, voltage, supply)
-
-
-def _fed_in(equations: AcEquations, voltage: Complex) -> Complex:
-    return np.asarray(voltage * np.conj(equations.admittance @ voltage))
 
 
 def newton_within_limits(
@@ -95,7 +92,7 @@ def newton_within_limits(
     pv = equations.pv_nodes
     if not np.isfinite(room[:, pv]).any():
         return voltage, converged
-    needed = _fed_in(equations, voltage).imag[pv]
+    needed = fed_in(equations.admittance, voltage).imag[pv]
     available = np.clip(needed, *room[:, pv])
     beyond = (np.abs(needed - available) > equations.tolerance) & converged
     for limited, steps in switching_states(beyond) if beyond.any() else ():
@@ -126,7 +123,7 @@ def newton(equations: AcEquations, power: Complex, magnitude: Floats) -> tuple[C
     tolerance, steps = equations.tolerance, np.arange(power.shape[1])
     for iteration in range(_MOST_ITERATIONS):
         voltage = magnitude[:, steps] * np.exp(1j * angle[:, steps])
-        excess = voltage * np.conj(admittance @ voltage) - power[:, steps]
+        excess = fed_in(admittance, voltage) - power[:, steps]
         mismatch = np.vstack([excess[turning].real, excess[loaded].imag])
         before, error[steps] = error[steps], np.abs(mismatch).max(axis=0)
         # A step that has stopped closing in is too far from the solved one.

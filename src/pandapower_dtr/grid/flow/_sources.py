@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
+from .._accounting import CURVES
 from .._tables import Element, Net, flags, numbers, refuse_elements
 from ._network import Network
 
-CURVES = "q_capability_characteristic"
 # The table, its bus, and the middle of the names of its reactive limits.
 _HOLDERS = (
     ("dcline", "from_bus", "q_from"),

@@ -58,15 +58,10 @@ def read_net(
         **options: For the table, as for ``read_series``.
     """
     with collect_notes() as notes:
-        net = _read(existing_file(path), f_hz)
-        _add_thermal_data(
-            net,
-            transformers,
-            default_spec(preset),
-            default_limits(limits, loading_type),
-            match_by,
-            Options.of(options),
-        )
+        file, settings, spec = existing_file(path), Options.of(options), default_spec(preset)
+        defaults = default_limits(limits, loading_type)
+        net = _read(file, f_hz)
+        _add_thermal_data(net, transformers, spec, defaults, match_by, settings)
     keep_reading_notes(net, [note for note in notes if note.severity != WARNING])
     return net
 

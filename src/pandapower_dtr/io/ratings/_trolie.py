@@ -62,8 +62,8 @@ def write_trolie(
     unit = check_choice("unit", unit, tuple(_UNITS))
     if isinstance(forecast, pd.DataFrame):
         check_proposal_size(len(forecast))
-    if isinstance(forecast, pd.DataFrame) and forecast.columns.nlevels > 1 and skip_unrated:
-        forecast = _rated_units(forecast, unit)
+        if skip_unrated and forecast.columns.nlevels > 1:
+            forecast = _rated_units(forecast, unit)
     table = rounded_down(forecast)
     names = list(forecast["normal_pu"].columns) if forecast.columns.nlevels > 1 else [None]
     resources = _resources(names, resource_id)

@@ -241,9 +241,7 @@ def find_load(
         for c in load_candidates(table, varying, unit, usable)
         if mentions(table.header[c], _LOAD) or load_unit(table.header[c])
     ]
-    constants = [
-        c for c in found if c not in varying and (not rivals or mentions(table.header[c], _LOAD))
-    ]
+    constants = [c for c in found if c not in varying and mentions(table.header[c], _LOAD)]
     return sorted({*rivals, *constants}) if rivals else found
 
 

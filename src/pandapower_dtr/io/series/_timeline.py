@@ -128,10 +128,11 @@ class Timeline:
 
     def _several_series(self, distinct: int) -> str | None:
         """In words, why many of the rows that share a time are no mere repeats."""
-        count, cells = len(self._stamps), self.table.cells.astype(str)
+        count, cells = len(self._stamps), self.table.cells
         if count - distinct < max(_MANY_REPEATS * count, _FEWEST_REPEATS):
             return None
-        cells = cells[cells.columns.intersection(self.data_columns)].assign(time=self._stamps)
+        cells = cells[cells.columns.intersection(self.data_columns)]
+        cells = cells.astype(str).assign(time=self._stamps)
         if cells.shape[1] > 1 and (~cells.duplicated()).sum() - distinct < _MANY_REPEATS * count:
             return None
         for column in cells.columns[:-1]:

@@ -37,10 +37,10 @@ def rows_of_json(file: Path, text: str) -> list[Row]:
     if len(places) > 1 and isinstance(places[0], dict) and "latitude" in places[0]:
         raise InputError(f"{file.name} holds {len(places)} locations; download one for each file")
     place: dict[str, Any] = places[0]
-    blocks = {}
+    blocks = []
     for name in _BLOCKS:
         if isinstance(columns := place.get(name), dict) and "time" in columns:
-            blocks[name] = _block(file, name, columns, place.get(f"{name}_units"))
+            blocks.append(_block(file, name, columns, place.get(f"{name}_units")))
     if not blocks:
         reason = f" ({str(place['reason'])[:200]})" if "reason" in place else ""
         raise InputError(
@@ -48,7 +48,7 @@ def rows_of_json(file: Path, text: str) -> list[Row]:
             "save the table as CSV"
         )
     head = [["utc_offset_seconds"], [str(place.get("utc_offset_seconds", ""))]]
-    return list(enumerate([*head, *_chosen(file, list(blocks.values()), lambda row: row)], 1))
+    return list(enumerate([*head, *_chosen(file, blocks, lambda row: row)], 1))
 
 
 def _block(file: Path, name: str, columns: dict[str, Any], units: object) -> list[list[Any]]:

@@ -116,12 +116,13 @@ def hosting_capacity(
         }
     )
     energy, unserved, displaced = case.step_h @ profile.iloc[:, :3].to_numpy()
-    doubts = [*controller_notes(net), *answer.doubts, *_doubts(study, new, node), *kept.doubts]
+    controllers = tuple(controller_notes(net))
+    doubts = [*controllers, *answer.doubts, *_doubts(study, new, node), *kept.doubts]
     years = None
     if growth is not None:
         factors = dict(_multipliers(neutral(given, own_study, "load"), tolerance))
         years = growth_table(growth, factors, case.index[0])
-    confirmed = replace(kept.result, notes=(*controller_notes(net), *kept.result.notes))
+    confirmed = replace(kept.result, notes=controllers + kept.result.notes)
     coverage = [Note("coverage", text) for text in confirmed.coverage()]
     notes = dict.fromkeys([*doubts, *assumptions(own_study), *coverage, *kept.result.notes])
     report(*notes)

@@ -138,8 +138,7 @@ class SlacksAndSwitches(Family):
             after = self._trips.in_ac
             in_ac[slack, :, 1:] = after.supply_mva.real - others[..., None]
             in_ac[~slack, :, 1:] = np.sign(in_dc[~slack, :, 1:]) * after.switch_mw
-            mvar = np.dstack([ac.supply_mva[watched.sources], after.supply_mva]).imag
-            self._mvar = _extremes("post_trip_{}_q_mvar", mvar[..., 1:])
+            self._mvar = _extremes("post_trip_{}_q_mvar", after.supply_mva.imag)
         self._true_offset = np.nan_to_num(in_ac - in_dc)
         held = self._true_offset.copy()
         if study.settings.enforces_ac and study.settings.losses:
