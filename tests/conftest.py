@@ -1,14 +1,21 @@
+import copy
+import functools
 import gc
 import os
 from pathlib import Path
 
 import matplotlib
+import pandapower as pp
 import pytest
 from hypothesis import settings
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# An empty net takes 25 times as long to build as to copy, and the tests ask for hundreds.
+_empty_net = functools.cache(pp.create_empty_network)
+pp.create_empty_network = lambda *given, **named: copy.deepcopy(_empty_net(*given, **named))
 
 
 @pytest.fixture(scope="session")

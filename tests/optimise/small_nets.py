@@ -1,14 +1,10 @@
 """Nets small enough to solve by hand."""
 
-import copy
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
 import pandapower_dtr as dtr
-
-_EMPTY = pp.create_empty_network()  # copying it is ten times faster
 
 
 def hours(count, freq="h", start="2025-01-01", tz=None):
@@ -38,7 +34,7 @@ def add_gen(net, bus, most, price, quadratic=0.0, least=0.0):
 
 def substation(spec=None, limits=None, mva=10.0, units=1, thermal=None, **changes):
     """A grid at 10 per MWh feeds one load through transformers; shedding is the only relief."""
-    net = copy.deepcopy(_EMPTY)
+    net = pp.create_empty_network()
     high, low = pp.create_bus(net, 110), pp.create_bus(net, 20)
     pp.create_poly_cost(net, pp.create_ext_grid(net, high), "ext_grid", 10)
     for _ in range(units):
