@@ -1,6 +1,7 @@
 """CPU time of ten days of hourly ratings for 1,000 transformers, against two plain loops."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,17 @@ def main():
     print(f"| {UNITS} units, {HOURS} h | CPU, s | Ratio |\n|---|---|---|")
     for name, own in seconds.items():
         print(f"| {name} | {own:.1f} | {own / seconds['one call']:.0f} |")
+    with_stages(ambient.iloc[:, :100])
+
+
+def with_stages(ambient):
+    seconds = {}
+    for name in ("ONAF", "ONAN/ONAF 24/40"):
+        with dtr.collect_notes(silence=True):
+            task = partial(dtr.rating_forecast, dtr.spec_from_nameplate(name), ambient)
+            seconds[name] = min(cpu_seconds(task) for _ in range(3))
+        ratio = seconds[name] / seconds["ONAF"]
+        print(f"{ambient.shape[1]} units {name}: {seconds[name]:.2f} s, {ratio:.1f} times ONAF")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """Small helpers for pandapower's element tables."""
 
 import copy
-import logging
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -104,18 +102,3 @@ def as_element(key: object) -> Element:
 
 def describe(element: Element) -> str:
     return f"{element[0]} {element[1]}"
-
-
-@contextmanager
-def without_numba_advice() -> Iterator[None]:
-    """pandapower logs advice to install numba at every power flow."""
-
-    def keep(record: logging.LogRecord) -> bool:
-        return "numba" not in record.getMessage()
-
-    logger = logging.getLogger("pandapower.auxiliary")
-    logger.addFilter(keep)
-    try:
-        yield
-    finally:
-        logger.removeFilter(keep)

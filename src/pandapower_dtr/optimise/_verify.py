@@ -19,7 +19,7 @@ from .._notes import collect_notes
 from .._series import MAX_LOADING_PU
 from .._types import Floats
 from ..grid._cooling import has_three_windings
-from ..grid._tables import Element, Net, indices_in, without_numba_advice
+from ..grid._tables import Element, Net, indices_in
 from ..grid._thermal_columns import get_thermal_model
 from ..thermal._limits import Limits, effective_limits
 from ..thermal._simulate import final_state, simulate
@@ -74,7 +74,7 @@ def verify(result: DispatchResult, security: Security | None = None) -> pd.DataF
     for table, index in (security and security.trips) or ():
         indices_in(result.net, table, index)
     rows = []
-    with without_numba_advice(), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         for time, trip, r in _readings(result, security):
             for limit, excess in ((r.least, r.least - r.value), (r.most, r.value - r.most)):
                 if excess > r.tolerance:
@@ -151,7 +151,7 @@ def _net_at(result: DispatchResult, time: pd.Timestamp, ac: bool) -> Net:
 def _solves(net: Net, ac: bool, *, within_limits: bool) -> bool:
     try:
         if ac:
-            pp.runpp(net, enforce_q_lims=within_limits, max_iteration=50)
+            pp.runpp(net, enforce_q_lims=within_limits, max_iteration=50, numba=False)
         else:
             pp.rundcpp(net)
     except pp.LoadflowNotConverged:

@@ -19,7 +19,7 @@ from .models._three_winding import ThreeWindingSpec
 from .models.kinds._bottom_oil import BottomOilModel
 from .models.kinds._compound import CompoundModel
 from .models.kinds._lags import LagModel
-from .models.kinds._switching import Schedule
+from .models.kinds._schedule import Schedule
 
 AnySpec: TypeAlias = ThermalSpec | StagedCoolingSpec | ThreeWindingSpec | BottomOilSpec
 
@@ -102,7 +102,7 @@ class _Mixed(Model):
             part.respond(
                 loading[..., own, :],
                 of_cases(ambient, own),
-                step_h,
+                of_cases(step_h, own),
                 None if start is None else start[:, own],
             )
             for part, own in zip(self.parts, self.members, strict=True)

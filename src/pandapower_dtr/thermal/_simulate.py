@@ -30,10 +30,10 @@ from .models._spec import ThermalSpec
 from .models._stages import StagedCoolingSpec
 from .models._state import AnyState, CompoundState, state_from_fields
 from .models._three_winding import WINDINGS, ThreeWindingSpec, loss_shares
-from .models.kinds._bottom_oil import RUNAWAY_C
+from .models.kinds._bottom_oil_stepping import RUNAWAY_C
 from .models.kinds._compound import CompoundModel
 from .models.kinds._lags import LagModel
-from .models.kinds._switching import Schedule
+from .models.kinds._schedule import Schedule
 from .specs._scenarios import fans_failed, rebased, tap_factors
 
 COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pandapower_dtr as dtr
 from pandapower_dtr.thermal._models import model_of
-from pandapower_dtr.thermal.models.kinds._switching import Schedule
+from pandapower_dtr.thermal.models.kinds._schedule import Schedule
 
 ONAF = dtr.ThermalSpec.preset("ONAF")
 ONAN = dtr.ThermalSpec.preset("ONAN", loss_ratio=6 * 0.6**2)

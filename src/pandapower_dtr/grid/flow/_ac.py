@@ -14,7 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from ..._errors import SolverError
 from ..._types import Floats
 from .._internals import Complex, SolvedCase
-from .._tables import Element, Net, without_numba_advice, working_copy
+from .._tables import Element, Net, working_copy
 from ._nearby_flows import MAY_DIFFER, nearby_flows
 from ._network import Network
 from ._operating_point import AcGrid, OperatingPoint
@@ -138,7 +138,7 @@ class AcReplay:
         self._mvar = self.reactive_range(schedule, len(times))
         if self._keeps_points:
             self._mvar[0], self._mvar[1] = -np.inf, np.inf
-        with without_numba_advice(), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if self._keeps_points:  # whose rounds are many, and differ little
                 self._solve_alike(schedule, keys, kinds, 0)
@@ -181,7 +181,7 @@ class AcReplay:
         """By pandapower's own switching of PV nodes; say whether it has found a solution."""
         self._topology = self._kind = None  # no other step can start from this flow
         try:
-            pp.runpp(self._net, max_iteration=30, enforce_q_lims=True)
+            pp.runpp(self._net, max_iteration=30, enforce_q_lims=True, numba=False)
         except pp.LoadflowNotConverged:
             return False
         self._keep([key], *self._solution())
@@ -244,7 +244,8 @@ class AcReplay:
                 pass
         self._topology = topology
         try:
-            pp.runpp(net, max_iteration=30)
+            # pandapower would compile for seconds in each process, to solve a few flows.
+            pp.runpp(net, max_iteration=30, numba=False)
         except pp.LoadflowNotConverged as error:
             self._topology = self._kind = None  # so that no flow starts from the failed one
             raise NoAcSolutionError.at(time) from error

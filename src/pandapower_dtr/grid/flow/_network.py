@@ -20,16 +20,7 @@ from ..._notes import Note, listed
 from ..._types import Bools, Floats, Ints
 from .._accounting import MODELLED
 from .._internals import SolvedCase
-from .._tables import (
-    Element,
-    Net,
-    flags,
-    notes_on_rows,
-    numbers,
-    refuse_elements,
-    without_numba_advice,
-    working_copy,
-)
+from .._tables import Element, Net, flags, notes_on_rows, numbers, refuse_elements, working_copy
 
 MVA_COLUMN = "rated_in_mva"
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -231,7 +222,7 @@ def _solve_unloaded(net: Net) -> SolvedCase:
         solved[table][["p_mw", "q_mvar", "scaling"]] = 0.0
     solved.gen[["p_mw", "scaling"]] = 0.0
     try:
-        with without_numba_advice(), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             pp.rundcpp(solved)
     except Exception as error:  # pandapower raises anything from UserWarning to KeyError

@@ -28,7 +28,7 @@ from ...thermal._limits import (
 )
 from ...thermal._models import model_of
 from ...thermal._seen_loading import unseen_loading
-from ...thermal.models.kinds._switching import Schedule
+from ...thermal.models.kinds._schedule import Schedule
 from ...thermal.specs import _scenarios
 from .._result import DispatchResult, started_models
 from ._dispatched_flows import AfterTrip, DispatchedFlows, dispatched_loading

@@ -138,17 +138,6 @@ class Survivor:
 
     def _peaks(self, name: str, starts: Ints, hours: float) -> Floats:
         steps, step_h = self.timeline.outages(starts, hours)
-        if isinstance(self.model, LagModel):
-            return self._follow(name, starts, steps, step_h)
-        # The other models take one set of step lengths at a time.
-        lengths, group = np.unique(step_h.round(9), axis=0, return_inverse=True)
-        peaks = np.empty(len(starts))
-        for number, own_h in enumerate(lengths):
-            own, parts = group.ravel() == number, own_h > 0
-            peaks[own] = self._follow(name, starts[own], steps[own][:, parts], own_h[parts])
-        return peaks
-
-    def _follow(self, name: str, starts: Ints, steps: Ints, step_h: Floats) -> Floats:
         loading, ambient = self.loading[..., steps], self.ambient_c[steps]
         model = self.model.take(np.zeros_like(starts))
         run = model.respond(loading, ambient, step_h, self.states[:, starts])

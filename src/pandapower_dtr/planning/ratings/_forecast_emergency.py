@@ -3,7 +3,6 @@
 A cell is one step of one unit, numbered unit by unit, and a moment is hours into its step.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from ..._errors import SolverError
 from ..._types import Floats, Ints
 from ...thermal.models._response import Run, hot_spot_of
-from ...thermal.models.kinds._lags import LagModel
 from .._ceilings import AGEING, CURRENT, HOT_SPOT, TOP_OIL, Ceilings
 from .._search import TOLERANCE, largest_within
 from ._forecast_normal import (
@@ -153,14 +151,14 @@ class _Trips:
     def _states(self, cells: Ints, moments: Floats) -> Floats:
         states, steps = self.before[:, cells], len(self.horizon.step_h)
         for first in range(0, len(cells), _BATCH):
-            for rows, length_h in self._alike(moments[first : first + _BATCH, None]):
-                own = cells[first + rows]
-                air = self.horizon.ambient.reshape(-1, 1)[own]
-                states[:, first + rows] = (
-                    self.horizon.model.take(own // steps)
-                    .respond(self.normal[own, None], air, length_h, self.before[:, own])
-                    .end
-                )
+            rows = slice(first, first + _BATCH)
+            own = cells[rows]
+            air, model = self.horizon.ambient.reshape(-1, 1)[own], self.horizon.model
+            states[:, rows] = (
+                model.take(own // steps)
+                .respond(self.normal[own, None], air, moments[rows, None], self.before[:, own])
+                .end
+            )
         return states
 
     def _excess_k(self, cells: Ints, moments: Floats, states: Floats, loading: Floats) -> Floats:
@@ -179,27 +177,19 @@ class _Trips:
                 met = step[batch, None] + np.arange(count)
                 until_h = np.minimum(ends_h[met] - begin_h[batch, None], self.duration_h)
                 air = horizon.ambient[units[batch, None], met]
-                for rows, length_h in self._alike(np.diff(until_h, prepend=0)):
-                    own = batch[rows]
-                    run = horizon.model.take(units[own]).respond(
-                        loading[own, None].repeat(count, 1), air[rows], length_h, states[:, own]
-                    )
-                    excess[HOT_SPOT, own] = _highest(run.hot_spot_peak_c)
-                    excess[TOP_OIL, own] = _highest(run.top_oil_peak_c)
-                    if np.isfinite(self.ceilings.ageing_c).any():
-                        limits, hours = self.ceilings.take(units[own]), np.array([self.duration_h])
-                        excess[AGEING, own] = limits.excess_k(run, hours)[AGEING]
+                run = horizon.model.take(units[batch]).respond(
+                    loading[batch, None].repeat(count, 1),
+                    air,
+                    np.diff(until_h, prepend=0),
+                    states[:, batch],
+                )
+                excess[HOT_SPOT, batch] = _highest(run.hot_spot_peak_c)
+                excess[TOP_OIL, batch] = _highest(run.top_oil_peak_c)
+                if np.isfinite(self.ceilings.ageing_c).any():
+                    limits, hours = self.ceilings.take(units[batch]), np.array([self.duration_h])
+                    excess[AGEING, batch] = limits.excess_k(run, hours)[AGEING]
         excess[[HOT_SPOT, TOP_OIL]] -= self.limit_c[:, units]
         return excess.clip(-_FAR_K, _FAR_K)
-
-    def _alike(self, length_h: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Rows that can share a response: only plain lags take steps of their own for each case."""
-        if isinstance(self.horizon.model, LagModel):
-            yield np.arange(len(length_h)), length_h
-            return
-        kinds, kind = np.unique(length_h.round(9), axis=0, return_inverse=True)
-        for number, own in enumerate(kinds):
-            yield np.flatnonzero(kind.ravel() == number), np.maximum(own, 1e-9)
 
 
 def _highest(values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Ageing of the insulating paper (IEC 60076-7 eq. 2 and 3; IEEE C57.91 Clause 5)."""
 
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,14 +26,21 @@ class _Insulated(Protocol):
     def normal_life_h(self) -> float: ...
 
 
+def kraft_log_rate(hot_spot_c: Any) -> Any:
+    return (hot_spot_c - _KRAFT_REFERENCE_C) * _KRAFT_GROWTH_PER_K
+
+
+def upgraded_log_rate(hot_spot_c: Any) -> Any:
+    reference = _ACTIVATION_K / (_UPGRADED_REFERENCE_C + _ZERO_C)
+    return reference - _ACTIVATION_K / (hot_spot_c + _ZERO_C)
+
+
 def relative_rate(hot_spot_c: Floats, upgraded: Bools | bool) -> Floats:
     """V: hours of life used per hour."""
     if not np.any(upgraded):
-        exponent = (hot_spot_c - _KRAFT_REFERENCE_C) * _KRAFT_GROWTH_PER_K
+        exponent = kraft_log_rate(hot_spot_c)
     elif np.all(upgraded):
-        exponent = _ACTIVATION_K / (_UPGRADED_REFERENCE_C + _ZERO_C) - _ACTIVATION_K / (
-            hot_spot_c + _ZERO_C
-        )
+        exponent = upgraded_log_rate(hot_spot_c)
     else:
         return np.where(upgraded, relative_rate(hot_spot_c, True), relative_rate(hot_spot_c, False))
     rate: Floats = np.exp(exponent)

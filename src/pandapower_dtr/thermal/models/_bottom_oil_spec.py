@@ -1,6 +1,7 @@
 """The data of the bottom-oil model of IEEE C57.91 Annex G, in SI units."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..._errors import InputError, check_choice, check_number
 from ..._hashing import ADDED_LATER
@@ -10,6 +11,7 @@ from ..._series import AMBIENT_RANGE_C
 from ._moisture import SEA_LEVEL_KPA, checked_moisture
 from ._spec import PAPERS
 
+_LONGEST_STEP_MIN, _STEPS_PER_TIME_CONSTANT = 0.5, 9
 # The guide gives specific heats in W·min/(lb·K) and densities in lb/in³.
 _KG_PER_LB = 0.45359237
 _LITRES_PER_CUBIC_INCH = 0.016387064
@@ -148,8 +150,7 @@ class BottomOilSpec:
         return None
 
 
-@dataclass(frozen=True, slots=True)
-class RatedPoint:
+class RatedPoint(NamedTuple):
     """What the equations need, at rated load. Losses are in W and heat capacities in W·min/K."""
 
     winding_loss: float
@@ -161,9 +162,7 @@ class RatedPoint:
     winding_capacity: float
     oil_capacity: float
     resistance_offset_k: float
-    viscosity_k: float
     loss_reference_c: float
-    winding_c: float
     hot_spot_c: float
     winding_gradient_k: float
     hot_spot_gradient_k: float
@@ -173,10 +172,18 @@ class RatedPoint:
     x: float
     y: float
     z: float
-
-    @property
-    def total_loss(self) -> float:
-        return self.winding_loss + self.eddy_loss + self.stray_loss + self.core_loss
+    winding_losses: float
+    hot_spot_losses: float
+    total_loss: float
+    hot_spot_height_pu: float
+    power: float
+    """Heat flow goes as the gradient to this power, and as exp(−thinning/T) of the oil film."""
+    thinning: float
+    winding_film: float
+    """1/T of the oil film at rated load."""
+    hot_spot_film: float
+    longest_step_min: float
+    upgraded: bool
 
 
 def rated_point(spec: BottomOilSpec) -> RatedPoint:
@@ -209,26 +216,46 @@ def rated_point(spec: BottomOilSpec) -> RatedPoint:
     steel_kg = spec.tank_kg + spec.core_and_coils_kg - winding_kg
     fluid_capacity = spec.fluid_litres / _LITRES_PER_CUBIC_INCH * density * fluid_heat
     x, y, z = _EXPONENTS[spec.cooling]
+    stray, core = spec.stray_loss_kw * watts / resistance, spec.no_load_loss_kw * 1000.0
+    hot_spot_eddy = hot_spot * max(spec.hot_spot_eddy_pu, eddy / winding)
+    hot_spot_gradient_k = spec.hot_spot_rise_k - beside_hot_spot_k
+    oil_capacity = steel_kg * _STEEL_HEAT + fluid_capacity
+    oil_rise_k = (spec.top_oil_rise_k + spec.bottom_oil_rise_k) / 2
+    shortest_tau_min = min(
+        spec.tau_winding_min,
+        winding_capacity * hot_spot_gradient_k / (hot_spot + hot_spot_eddy),
+        oil_capacity * oil_rise_k / (winding + eddy + stray + core),
+    )
+    # Heat flow ∝ gradient^1.25 / viscosity^0.25, but ∝ gradient alone in directed flow.
+    power, thinning = (1.0, 0.0) if spec.cooling == "ODAF" else (1.25, viscosity_k / 4)
     return RatedPoint(
         winding_loss=winding,
         eddy_loss=eddy,
-        stray_loss=spec.stray_loss_kw * watts / resistance,
-        core_loss=spec.no_load_loss_kw * 1000,
+        stray_loss=stray,
+        core_loss=core,
         hot_spot_loss=hot_spot,
-        hot_spot_eddy_loss=hot_spot * max(spec.hot_spot_eddy_pu, eddy / winding),
+        hot_spot_eddy_loss=hot_spot_eddy,
         winding_capacity=winding_capacity,
-        oil_capacity=steel_kg * _STEEL_HEAT + fluid_capacity,
+        oil_capacity=oil_capacity,
         resistance_offset_k=offset_k,
-        viscosity_k=viscosity_k,
         loss_reference_c=reference_c,
-        winding_c=spec.rated_ambient_c + spec.winding_rise_k,
         hot_spot_c=hot_spot_c,
         winding_gradient_k=gradient_k,
-        hot_spot_gradient_k=spec.hot_spot_rise_k - beside_hot_spot_k,
+        hot_spot_gradient_k=hot_spot_gradient_k,
         duct_rise_k=duct_rise_k,
-        oil_rise_k=(spec.top_oil_rise_k + spec.bottom_oil_rise_k) / 2,
+        oil_rise_k=oil_rise_k,
         oil_spread_k=spec.top_oil_rise_k - spec.bottom_oil_rise_k,
         x=spec.x or x,
         y=spec.y or y,
         z=spec.z or z,
+        winding_losses=winding + eddy,
+        hot_spot_losses=hot_spot + hot_spot_eddy,
+        total_loss=winding + eddy + stray + core,
+        hot_spot_height_pu=spec.hot_spot_height_pu,
+        power=power,
+        thinning=thinning,
+        winding_film=1 / (spec.rated_ambient_c + spec.winding_rise_k - gradient_k / 2 + 273),
+        hot_spot_film=1 / (hot_spot_c - hot_spot_gradient_k / 2 + 273),
+        longest_step_min=min(_LONGEST_STEP_MIN, shortest_tau_min / _STEPS_PER_TIME_CONSTANT),
+        upgraded=spec.paper == "upgraded",
     )

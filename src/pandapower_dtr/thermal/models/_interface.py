@@ -64,6 +64,7 @@ class Model(ABC):
 
         The loading may have a first axis of hv, mv and lv, of which a two-winding unit takes the
         highest. Without it, every winding carries the loading, in p.u. of its own rated current.
+        ``step_h`` has shape (time,) or (case, time).
         """
 
     @abstractmethod

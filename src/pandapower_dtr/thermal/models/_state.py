@@ -12,7 +12,6 @@ from ..._public import public
 from ..._series import AMBIENT_RANGE_C, LOADING_RULES
 from ..._types import Floats
 from ._parameters import OIL, OIL_FLOW, WINDING, Parameters
-from ._response import Response
 from ._spec import ThermalSpec, require_spec
 from ._stages import StagedCoolingSpec
 
@@ -213,25 +212,22 @@ def start_lags(
 
 def states_after(
     states: Sequence[ThermalState],
-    response: Response,
-    ambient: Floats | float,
-    step_h: Floats,
+    top_oil_c: Floats,
+    lags: Floats,
+    ambient_c: Floats,
+    hours: float,
     aged_h: Floats,
-    ageing_rate: Floats | float = 1.0,
 ) -> list[ThermalState]:
-    """The states at the end of a response; life budgets grow at ``ageing_rate``."""
-    hours = float(step_h.sum())
-    last_ambient = np.broadcast_to(ambient, response.loading.shape)[:, -1]
-    rates = np.broadcast_to(ageing_rate, len(states))
+    """The states after a run of so many hours; the arrays have its end, by state."""
     return [
         ThermalState(
-            top_oil_c=response.top_oil_c[i, -1],
-            winding_k=response.lags[WINDING, i, -1],
-            oil_flow_k=response.lags[OIL_FLOW, i, -1],
-            ambient_c=last_ambient[i],
+            top_oil_c=top_oil_c[i],
+            winding_k=lags[WINDING, i],
+            oil_flow_k=lags[OIL_FLOW, i],
+            ambient_c=ambient_c[i],
             age_h=state.age_h + hours,
-            used_life_h=state.used_life_h + aged_h[i].sum(),
-            life_budget_h=life_budget(state) + rates[i] * hours,
+            used_life_h=state.used_life_h + aged_h[i],
+            life_budget_h=life_budget(state) + hours,
         )
         for i, state in enumerate(states)
     ]

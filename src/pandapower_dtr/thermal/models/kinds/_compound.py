@@ -1,7 +1,4 @@
-"""The model of cooling stages, three windings, a corrected oil time constant, or several of them.
-
-Each winding of each case is one transformer of a Response, and a case's windings share their oil.
-"""
+"""The model of cooling stages, three windings, a corrected oil time constant, or a mix of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,17 +9,18 @@ import numpy as np
 
 from ...._errors import InputError
 from ...._types import Bools, Floats, Ints
+from .._curve import StepCurves
 from .._interface import Model, highest_winding
 from .._parameters import OIL, Parameters
-from .._response import Response, Run, hot_spot_of
+from .._response import Run, hot_spot_of
 from .._spec import ThermalSpec, corrected_law_error, with_losses
 from .._stages import CoolingStage, StagedCoolingSpec, shared_spec
 from .._state import AnyState, CompoundState, require_state, start_lags, states_after
 from .._taps import heating_currents
 from .._three_winding import WINDINGS, ThreeWindingSpec, loss_shares, winding_specs
-from ._corrected_oil import corrected_tau_h, short_pieces
 from ._lags import LagModel
-from ._switching import Pieces, Schedule
+from ._schedule import Schedule
+from ._stepping import Stepped, step_lags
 from ._thermostats import Thermostats
 
 
@@ -122,40 +120,21 @@ class CompoundModel(Model):
         lags, stage = start[:slots].reshape(3, self.windings, -1), start[slots]
         target, direct = self._target(heat, air)
         lags, stage = self.switching.start(target[..., 0], direct[:, 0], lags, stage)
-        pieces = self.switching.pieces(target, self._tau_h, direct, step_h, lags, stage)
-        if self.corrected:
-            pieces = short_pieces(pieces, self._tau_h[:, OIL].min())
-        case = np.arange(len(self))[:, None]
-        by_piece = np.moveaxis(heat, 0, 2)[:, :, pieces.stage, case, pieces.row]
-        rows = (3, self.windings * len(self), -1)
-        tau_h = np.moveaxis(self._tau_h, 0, 2)[:, :, pieces.stage]
-        if self.corrected:
-            oil = np.array([[s.top_oil_rise_k[0, 0], s.x[0, 0]] for s in self.stages]).T
-            rated_k, n = oil[:, pieces.stage]
-            tau_h[OIL] = corrected_tau_h(
-                tau_h[OIL, 0], rated_k, n, by_piece[OIL, 0], pieces.length_h, lags[OIL, 0]
-            )
-        air, length_h, current = (
-            np.tile(values, (self.windings, 1))
-            for values in (air[case, pieces.row], pieces.length_h, size[case, pieces.row])
-        )
-        response = Response(
-            replace(self._shared, tau_h=tau_h.reshape(rows)),
-            current,
-            air,
-            length_h,
-            lags.reshape(3, -1),
-            heat=by_piece.reshape(rows),
-        )
-        return _CompoundRun(self, size, response, pieces)
+        first = np.vstack([lags.reshape(slots, -1), stage])
+        corrected = [[s.top_oil_rise_k[0, 0], s.x[0, 0]] for s in self.stages if self.corrected]
+        rule, oil_law = self.switching.rule, np.array(corrected, dtype=float)
+        stepped = step_lags(target, direct, step_h, first, self._tau_h, rule, oil_law)
+        return _CompoundRun(self, size, direct, first, stepped)
 
     def finish(
         self, states: Sequence[Any], run: Run, ambient: Floats | float, step_h: Floats
     ) -> Sequence[AnyState]:
-        own, response = [self._checked(state) for state in states], cast(_CompoundRun, run).response
+        own, run = [self._checked(state) for state in states], cast(_CompoundRun, run)
         before = [state.windings[winding] for winding in range(self.windings) for state in own]
-        air = np.tile(np.broadcast_to(ambient, run.loading.shape)[:, -1:], (self.windings, 1))
-        after = states_after(before, response, air, step_h, response.aged_h)
+        air = np.tile(np.broadcast_to(ambient, run.loading.shape)[:, -1], self.windings)
+        lags, aged_h = run.end[:-1].reshape(3, -1), run.aged_by_winding.sum(axis=-1).ravel()
+        top_oil_c = np.tile(run.top_oil_c[:, -1], self.windings)
+        after = states_after(before, top_oil_c, lags, air, step_h.sum(), aged_h)
         if len(self.stages) == self.windings == 1:
             return after
         stages = run.end[-1] if len(self.stages) > 1 else [None] * len(own)
@@ -206,11 +185,10 @@ class CompoundModel(Model):
         return heat.reshape(*heat.shape[:3], *shape)
 
     def _target(self, heat: Floats, air: Floats) -> tuple[Floats, Floats]:
-        """Where the lags tend, and the ambient that is added after them."""
+        """Where the lags tend, in place of ``heat``, and the ambient that is added after them."""
         lagged, direct = (part.reshape(air.shape) for part in self._shared.split_ambient(air))
-        target = heat.copy()
-        target[:, OIL] += lagged
-        return target, direct
+        heat[:, OIL] += lagged
+        return heat, direct
 
     def _checked(self, state: object) -> CompoundState:
         if not isinstance(state, CompoundState):
@@ -226,41 +204,57 @@ class CompoundModel(Model):
 
 
 class _CompoundRun(Run):
-    """A response in pieces, gathered into rows; the usual results are of the worst winding."""
+    """Pieces gathered into rows; the usual results are of the worst winding."""
 
     def __init__(
-        self, model: CompoundModel, loading: Floats, response: Response, pieces: Pieces
+        self, model: CompoundModel, loading: Floats, direct: Floats, start: Floats, rows: Stepped
     ) -> None:
-        self.parameters, self.loading, self.response = model.nominal, loading, response
-        self._model, self._stage = model, pieces.stage.ravel()
-        rows = pieces.row + loading.shape[1] * np.arange(len(loading))[:, None]
-        self._first = np.flatnonzero(np.diff(rows.ravel(), prepend=-1))
-        self._last = np.append(self._first[1:], rows.size) - 1
+        self.parameters, self.loading, self._model = model.nominal, loading, model
+        self._direct, self._start, self._first = direct, start, rows.first_piece
+        self.after = rows.after.reshape(-1, *loading.shape)
+        self.top_oil_peak_c = rows.top_oil_peak_c.reshape(loading.shape)
+        upgraded = model.lumped.upgraded[:1]
+        self._curves = StepCurves(rows.level, rows.amplitude, rows.tau_h, rows.length_h, upgraded)
 
-    def _by_winding(self, name: str) -> Floats:
-        values = getattr(self.response, name).reshape(self._model.windings, -1)
-        if name in ("top_oil_c", "hot_spot_c"):
-            rows = values[:, self._last]
-        else:
-            rows = (np.add if name == "aged_h" else np.maximum).reduceat(values, self._first, 1)
-        return np.asarray(rows).reshape(-1, *self.loading.shape)
+    def _by_row(self, combine: np.ufunc, by_piece: Floats) -> Floats:
+        if by_piece.shape[1] > len(self._first):
+            by_piece = combine.reduceat(by_piece, self._first, axis=1)
+        return by_piece.reshape(-1, *self.loading.shape)
+
+    @cached_property
+    def hot_spot_by_winding(self) -> Floats:
+        return hot_spot_of(self.after[:-1].reshape(3, -1, *self.loading.shape)) + self._direct
+
+    @cached_property
+    def peak_by_winding(self) -> Floats:
+        return self._by_row(np.maximum, self._curves.peak()[0])
+
+    @cached_property
+    def aged_by_winding(self) -> Floats:
+        return self._by_row(np.add, self._curves.aged_h())
 
     def result(self, name: str) -> Floats:
-        if name not in ("before", "after"):
-            return np.asarray(self._by_winding(name).max(axis=0))
-        at = self._first if name == "before" else self._last
-        lags = getattr(self.response, name).reshape(-1, self._stage.size)[:, at]
-        return np.vstack([lags, self._stage[at]]).reshape(-1, *self.loading.shape)
+        if name == "before":
+            return np.concatenate([self._start[..., None], self.after[..., :-1]], axis=-1)
+        if name == "top_oil_c":
+            return np.asarray(self.after[OIL] + self._direct)
+        return np.asarray(getattr(self, _BY_WINDING[name][0]).max(axis=0))
 
     def details(self, case: int) -> dict[str, Any]:
         columns: dict[str, Any] = {}
-        if self._model.windings > 1:
-            for name in ("hot_spot{}_c", "hot_spot_peak{}_c", "aged{}_h"):
-                rows = self._by_winding(name.format(""))[:, case]
-                columns |= {name.format(f"_{w}"): v for w, v in zip(WINDINGS, rows, strict=True)}
+        for source, name in _BY_WINDING.values() if self._model.windings > 1 else ():
+            rows = getattr(self, source)[:, case]
+            columns |= {name.format(w): v for w, v in zip(WINDINGS, rows, strict=True)}
         if len(self._model.stages) > 1:
-            columns["stage"] = self._stage[self._last].reshape(self.loading.shape)[case]
+            columns["stage"] = self.after[-1, case].astype(int)
         return columns
+
+
+_BY_WINDING = {
+    "hot_spot_c": ("hot_spot_by_winding", "hot_spot_{}_c"),
+    "hot_spot_peak_c": ("peak_by_winding", "hot_spot_peak_{}_c"),
+    "aged_h": ("aged_by_winding", "aged_{}_h"),
+}
 
 
 def _lumped(stage: CoolingStage) -> ThermalSpec:

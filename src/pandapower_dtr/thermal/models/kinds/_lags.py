@@ -55,7 +55,8 @@ class LagModel(Model):
         self, states: Sequence[Any], run: Run, ambient: Floats | float, step_h: Floats
     ) -> list[ThermalState]:
         before = [_own(state) for state in states]
-        return states_after(before, cast(Response, run), ambient, step_h, run.aged_h)
+        air, aged_h = np.broadcast_to(ambient, run.loading.shape)[:, -1], run.aged_h.sum(axis=1)
+        return states_after(before, run.top_oil_c[:, -1], run.end, air, step_h.sum(), aged_h)
 
     def steady(self, loading: Floats, ambient: Floats | float) -> tuple[Floats, Floats]:
         return self.nominal.steady(loading, ambient)
