@@ -62,7 +62,7 @@ def measure(preset):
 
 def against_the_linear_program(days):
     """The energy limit, where ageing binds."""
-    from pandapower_dtr.planning.demand._heat_program import HeatProgram
+    from pandapower_dtr.planning.demand.lags._heat_program import HeatProgram
 
     spec, ambient = dtr.ThermalSpec.preset("ONAF"), dtr.cases.sample_weather()["ambient_c"]
     ambient, state = ambient.iloc[: 24 * days], dtr.ThermalState.steady(spec, 1, 0)

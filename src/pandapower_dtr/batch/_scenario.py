@@ -19,7 +19,7 @@ from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_T
 from ..optimise.study._security import Security
 from ..optimise.trips._dispatched_flows import dispatched_loading
 from ..thermal._models import model_of
-from ..thermal._moments import peaks_after_jump
+from ..thermal._trip_times import Jumps
 from ._tasks import Rows
 
 
@@ -107,9 +107,9 @@ def _replay(result: DispatchResult, truth: Any, security: Security | None) -> di
     if security:
         jump = np.stack([dispatched_loading(result, e, "post_trip_loading") for e in units], axis=1)
         reaction_h = security.reaction_min / 60
-        after_c = peaks_after_jump(
-            model, loading, air, step_h, start, jump=jump, duration_h=reaction_h
-        ).peak_c
+        unit, step = np.indices(air.shape).reshape(2, -1)
+        given = (response.before, loading, air, jump[:, unit, step], reaction_h)
+        after_c = Jumps.at(model, unit, step, *given).worst(step_h, step)[0].reshape(2, *air.shape)
         limits = emergency_limits(result.net, {e: own.spec for e, own in units.items()}, security)
         figures["over_limit"] |= bool(
             (after_c > temperature_limits(limits) + PROMISED_TOLERANCE_K).any()

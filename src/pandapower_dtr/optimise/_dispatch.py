@@ -23,13 +23,12 @@ from ._tabulate import joined, result_tables, step_totals
 from ._trip_tables import binding_table, trip_doubts, trip_table
 from ._verdict import find_violations, transformer_table
 from .constraints._family import Outcome, Window
-from .constraints.heat._ratings import LifePolicy
+from .constraints.heat._life import LifePolicy
 from .horizon._checkpoint import HOOK_DATA, Checkpoint
 from .horizon._earlier_nets import earlier_readings
 from .horizon._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, given_life_price
 from .horizon._rolling import roll
 from .horizon._start import Start, find_start
-from .study._contingencies import Contingencies
 from .study._rated_transformers import Strategy, strategy_name
 from .study._security import Security
 from .study._settings import Settings
@@ -120,7 +119,6 @@ def _solved(
 ) -> DispatchResult:
     """``notes`` is the list that collects this dispatch's notes."""
     settings, security = study.settings, study.settings.security
-    trips = None if security is None else Contingencies(study, security)
     price = given_life_price(study, life_price)
     automatic = isinstance(life_price, str)
     record = {
@@ -146,27 +144,25 @@ def _solved(
         else Checkpoint(checkpoint, hashes, map(_net_hash, earlier_readings(study.net)))
     )
     label = progress if isinstance(progress, str) else record["strategy"] if progress else None
-    start = find_start(study, LifePolicy(price), trips)
+    start = find_start(study, LifePolicy(price))
     study.transformers = study.transformers.started_at(start.by_winding)
     if automatic:
         report(LOOKS_AHEAD_NOTE)
-        price = _automatic_price(study, trips, saved, label)
+        price = _automatic_price(study, saved, label)
     outcomes: list[Outcome] = []
     try:
-        outcomes.extend(roll(study, LifePolicy(price), trips, checkpoint=saved, progress=label))
+        outcomes.extend(roll(study, LifePolicy(price), checkpoint=saved, progress=label))
     except (InfeasibleError, SolverError) as error:
         if outcomes:
-            error.partial = _result(study, trips, start, outcomes, price, record, hashes, notes)
+            error.partial = _result(study, start, outcomes, price, record, hashes, notes)
         raise
-    return _result(study, trips, start, outcomes, price, record, hashes, notes)
+    return _result(study, start, outcomes, price, record, hashes, notes)
 
 
-def _automatic_price(
-    study: Study, trips: Contingencies | None, saved: Checkpoint | None, label: str | None
-) -> Floats:
+def _automatic_price(study: Study, saved: Checkpoint | None, label: str | None) -> Floats:
     price = saved.life_price() if saved else None
     if price is None:
-        price = find_life_price(study, trips, label)
+        price = find_life_price(study, label)
         if saved:
             saved.save_life_price(price)
     return price
@@ -202,7 +198,6 @@ def _input_hashes(study: Study, options: object) -> dict[str, str]:
 
 def _result(
     study: Study,
-    trips: Contingencies | None,
     start: Start,
     outcomes: Sequence[Outcome],
     price: Floats,
@@ -212,12 +207,12 @@ def _result(
 ) -> DispatchResult:
     arrays = joined(study, outcomes, price)
     cost = np.concatenate([outcome.cost for outcome in outcomes])
-    violations = find_violations(study, trips, arrays)
-    transformers = transformer_table(study, trips, start, arrays, violations)
+    violations = find_violations(study, arrays)
+    transformers = transformer_table(study, start, arrays, violations)
     report(*notes_for(study, arrays, outcomes))
     report(*warnings_for(study, start, arrays, outcomes, violations, transformers))
     by_trip = binding = None
-    if trips:
+    if trips := study.trips:
         by_trip, binding = trip_table(trips, arrays), binding_table(trips, arrays)
         report(*trip_doubts(trips, arrays, by_trip))
     return DispatchResult(

@@ -17,7 +17,6 @@ from ..thermal._limit_doubts import limit_doubts
 from ..thermal._seen_loading import unseen_loading
 from ._tabulate import Arrays
 from .constraints._family import CHECKS, Outcome
-from .constraints.heat._correction import inexact_units
 from .horizon._start import Start
 from .study._study import SHED_COST_COLUMN, Study
 
@@ -216,15 +215,6 @@ def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[Note]:
 def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[Note]:
     thermal = study.transformers
     yield from thermal.wet_paper_notes(thermal.limits, "in normal service")
-    inexact = thermal.dynamic & np.isin(np.arange(len(thermal.specs)), inexact_units(thermal.specs))
-    if inexact.any():
-        yield Note(
-            "approximate_model",
-            f"The stages or three windings of {_named(study, inexact)} are optimised on a simpler "
-            "model that their exact replay corrects. The limits hold in that replay, but the cost "
-            "may be above the optimum.",
-            compress(thermal.elements, inexact),
-        )
     gap, cost = _gap(outcomes)
     if gap > _ROUNDING * cost:
         yield Note(

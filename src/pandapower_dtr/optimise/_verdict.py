@@ -15,7 +15,6 @@ from ..thermal._limits import or_infinite
 from ._final_state import START_BY_WINDING
 from ._tabulate import Arrays
 from .horizon._start import Start
-from .study._contingencies import Contingencies
 from .study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
 from .study._study import Study
 
@@ -29,7 +28,7 @@ _Check = tuple[Sequence[Element], str, Floats, Floats, Floats, float]
 """Owners, quantity, value, limit, tolerance, and -1 for a lower limit."""
 
 
-def find_violations(study: Study, trips: Contingencies | None, arrays: Arrays) -> pd.DataFrame:
+def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
     """For each element and limit that is exceeded: the worst value, its time, and for how long."""
     loading = 100 * _limited(arrays, "")
     count, thermal, network = loading.shape[1], study.transformers, study.network
@@ -64,7 +63,7 @@ def find_violations(study: Study, trips: Contingencies | None, arrays: Arrays) -
     check(branch_owners, "loading_percent", loading, 100 * limit, 0.1)
     for side in _power_checks(study, arrays):
         check(*side)
-    if trips:
+    if trips := study.trips:
         after, limit = 100 * _limited(arrays, "post_trip_"), trips.short_time_limit(own_limit)
         check(branch_owners, "post_trip_loading_percent", after, 100 * limit, 0.1)
         unsolved = arrays.get(("branch", "trip_unsolved"), 0 * after)
@@ -149,7 +148,6 @@ def _power_checks(study: Study, arrays: Arrays) -> Iterator[_Check]:
 
 def transformer_table(
     study: Study,
-    trips: Contingencies | None,
     start: Start,
     arrays: Arrays,
     violations: pd.DataFrame,
@@ -182,7 +180,7 @@ def transformer_table(
     exceeded = set(zip(violations["table"], violations["element"], strict=True))
     table["within_limits"] = np.array([e not in exceeded for e in thermal.elements], dtype=bool)
     table["start_loading_pu"] = start.loading_pu
-    if trips:
+    if trips := study.trips:
         for name in ("loading", "hot_spot_c", "top_oil_c"):
             own = [getattr(each, name) for each in trips.limits]
             table[f"emergency_limit_{name}"] = np.array(own, dtype=float)

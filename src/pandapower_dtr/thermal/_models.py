@@ -155,6 +155,10 @@ class _MixedRun(Run):
         self._model, self.runs = model, runs
         self.parameters, self.loading = model.nominal, self.result("loading")
 
+    @property
+    def coolers_held_back(self) -> Bools:
+        return self.result("coolers_held_back") > 0
+
     def result(self, name: str) -> Floats:
         return self._model.join([getattr(run, name) for run in self.runs])
 

@@ -30,6 +30,8 @@ SCHEDULE_COLUMNS = (
     ("ext_grid", "va_degree"),
     *((table, "in_service") for table in ("line", "trafo", "trafo3w", "impedance")),
 )
+OWN_METHOD = {"algorithm", "enforce_q_lims", "enforce_p_lims"}
+"""With these options pandapower may keep no admittances, or hide that a limit is exceeded."""
 _SCALED_TABLES = ("gen", "sgen", "load", "storage")
 _STEPS_AT_ONCE = 300  # bounds the memory, and the work lost on steps that do not converge
 _SHORTEST_WAY = 1e-3
@@ -100,7 +102,11 @@ class AcReplay:
         self._sources, self._trip = Sources(net, network), trip
         self._network, self._keeps_points = network, keeps_points
         self._net, self._rated_ka, self._off = without_scaling(net), network.rated_ka.copy(), None
-        if not (net.get("user_pf_options") or {}).get("enforce_q_lims"):
+        options = net.get("user_pf_options") or {}
+        if keeps_points:
+            options = {name: value for name, value in options.items() if name not in OWN_METHOD}
+            self._net["user_pf_options"] = options
+        if not options.get("enforce_q_lims"):
             # That option would also clip an sgen's reactive power, which the verdict is to report.
             self._net.sgen[["min_q_mvar", "max_q_mvar"]] = np.nan
             self._net.sgen["reactive_capability_curve"] = False
@@ -230,7 +236,8 @@ class AcReplay:
     def _keep_points(self, keys: list[bytes], voltage: Complex) -> None:
         if self._topology not in self._grids:
             self._grids[self._topology] = AcGrid(SolvedCase(self._net), self._network)
-        points = (OperatingPoint(self._grids[self._topology], each) for each in voltage.T)
+        grid = self._grids[self._topology]
+        points = (OperatingPoint(grid, v, grid.is_reference, grid.holds_voltage) for v in voltage.T)
         self._points.update(zip(keys, points, strict=True))
 
     def _solve(self, topology: bytes, time: pd.Timestamp) -> None:

@@ -33,10 +33,13 @@ class LinearisedFlows:
     """
 
     def __init__(
-        self, network: Network, points: Sequence[OperatingPoint], scheduled_mva: Complex
+        self,
+        network: Network,
+        points: Sequence[OperatingPoint],
+        scheduled_mva: Complex | float = 0.0,
     ) -> None:
         """``scheduled_mva`` is fed in at each node and step, with shunts taken at 1 p.u."""
-        self._steps = len(points)
+        self._steps, self._currents = len(points), Outputs(network).current_pu
         grids = [point.grid for point in points]
         voltage = np.concatenate([point.voltage for point in points])
         starts = np.cumsum([0, *(len(point.voltage) for point in points)])[:-1]
@@ -48,10 +51,13 @@ class LinearisedFlows:
 
         diagonal = sparse.diags_array
         nodes, ends = pick([grid.nodes for grid in grids]), pick([grid.ends for grid in grids])
-        admittance = sparse.csr_matrix(sparse.block_diag([grid.admittance for grid in grids]))
+        admittance = sparse.csr_matrix(_block_diagonal([grid.admittance for grid in grids]))
+        if points[0].lost is not None:
+            admittance -= grids[0].base_mva * _block_diagonal([point.lost for point in points])
+            admittance = sparse.csr_matrix(admittance)
         by_magnitude, by_angle = dSbus_dV(admittance, voltage)
-        reference = np.concatenate([grid.is_reference for grid in grids]) * 1.0
-        held = np.concatenate([grid.holds_voltage for grid in grids]) * 1.0
+        reference = np.concatenate([point.is_reference for point in points]) * 1.0
+        held = np.concatenate([point.holds_voltage for point in points]) * 1.0
         one = sparse.eye_array(len(voltage))
         jacobian = sparse.block_array(
             [
@@ -66,11 +72,11 @@ class LinearisedFlows:
         self._jacobian = splu(jacobian)
         none = sparse.csr_array(nodes.shape)
         self._inputs = sparse.block_array(
-            [[nodes, None, none, None], [None, nodes, None, None], [None, None, None, nodes]]
+            [[nodes, None, none, None], [None, nodes, None, None], [None, None, None, nodes * held]]
         ).T.tocsr()
 
         by_step = np.arange(ends.shape[0]).reshape(self._steps, -1).T.ravel()
-        to_current = sparse.csr_array(sparse.block_diag([grid.to_loading for grid in grids]))
+        to_current = _block_diagonal([grid.to_loading for grid in grids])
         direction = voltage / np.abs(voltage)
         to_current = diagonal(ends @ direction.conj()) @ to_current[by_step]
         current = to_current @ voltage
@@ -91,7 +97,7 @@ class LinearisedFlows:
             format="csr",
         )
         shunts = np.concatenate([grid.shunt_mva for grid in grids])
-        added = nodes @ (fed_in(admittance, voltage) - shunts) - scheduled_mva.ravel()
+        added = nodes @ (fed_in(admittance, voltage) - shunts) - np.ravel(scheduled_mva)
         magnitude = np.where(nodes.sum(axis=1) > 0, nodes @ np.abs(voltage), np.nan)
         outputs = np.concatenate([magnitude, added.real, added.imag, current])
         self.at_solution: Complex = outputs.reshape(-1, self._steps)
@@ -102,8 +108,21 @@ class LinearisedFlows:
         unknowns = self._jacobian.solve(self._inputs @ inputs.ravel())
         return np.asarray(self._outputs @ unknowns).reshape(-1, self._steps)
 
-    def slopes(self, outputs: Ints, steps: Ints, directions: Complex) -> Floats:
-        """Of each output's part along a direction, by its own step's inputs: (input, output)."""
+    def loading(self, outputs: Complex) -> Floats:
+        """Of each branch, at its more loaded end."""
+        return np.asarray(np.abs(outputs[self._currents]).max(axis=0))
+
+    def slopes(self, outputs: Ints, steps: Ints, at: Complex) -> Floats:
+        """Of each output by its own step's inputs, (input, output), where all have these values.
+
+        The current at a branch's from end stands for the branch's loading.
+        """
+        is_current = outputs >= len(at) - self._currents.size
+        other_end = np.where(is_current, outputs + self._currents.shape[1], outputs)
+        outputs = np.where(
+            np.abs(at[other_end, steps]) > np.abs(at[outputs, steps]), other_end, outputs
+        )
+        directions = np.where(is_current, np.exp(1j * np.angle(at[outputs, steps])), 1.0)
         # Steps do not touch each other, so one solve serves an output of each.
         order = np.argsort(steps, kind="stable")
         turn = np.empty(len(steps), dtype=int)
@@ -115,3 +134,12 @@ class LinearisedFlows:
         adjoint = self._jacobian.solve((self._outputs.T @ weights).real.toarray(), trans="T")
         by_input: Floats = (self._inputs.T @ adjoint).reshape(-1, self._steps, shape[1])
         return by_input[:, steps, turn]
+
+
+def _block_diagonal(blocks: Sequence[sparse.coo_array]) -> sparse.csr_array:
+    """As scipy's, which takes far longer for hundreds of small blocks."""
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+    places = np.hstack([block.coords for block in blocks])
+    places = places + corners[:-1].repeat([block.nnz for block in blocks], axis=0).T
+    values = np.concatenate([block.data for block in blocks])
+    return sparse.csr_array((values, tuple(places)), tuple(corners[-1]))

@@ -6,6 +6,7 @@ import numpy as np
 from pandapower.pypower import idx_bus
 from scipy import sparse
 
+from ..._types import Bools
 from .._internals import Complex, SolvedCase
 from ._network import Network
 
@@ -14,9 +15,9 @@ class AcGrid:
     """One switching state, over the nodes that pandapower solves and numbers anew for each."""
 
     def __init__(self, case: SolvedCase, network: Network) -> None:
-        equations = case.last_equations()
-        self.equations = case.ac_equations()
-        """None unless the admittances and injections are constant."""
+        self.equations = equations = case.last_equations()
+        self.constant = case.ac_equations() is not None
+        """Whether the admittances and injections are the same for any voltages."""
         count, live = len(equations.voltage), equations.live_branches
         buses = network.node_of_bus[network.node_of_bus >= 0]
         own = case.nodes_of(buses.index)
@@ -38,5 +39,10 @@ class AcGrid:
 
 @dataclass(frozen=True)
 class OperatingPoint:
+    """After a trip, admittances are ``lost``, and other nodes may fix their angle or voltage."""
+
     grid: AcGrid
     voltage: Complex
+    is_reference: Bools
+    holds_voltage: Bools
+    lost: sparse.coo_array | None = None

@@ -1,8 +1,8 @@
 """How a family of constraints takes part in the dispatch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import linopy
 import numpy as np
@@ -10,12 +10,16 @@ import pandas as pd
 
 from ..._public import public
 from ..._types import Floats, Ints
-from ...grid.flow._ac import AcFlows
+from ..driver._cuts import Prices
+from ..driver._review import Review
 from ..program._program import Program
 from ..program._solvers import Solution
 from ..study._study import Study
 
-AC_TOLERANCE_PU = 5e-4
+if TYPE_CHECKING:
+    from .ac._ac_point import AcPoint
+
+_Found = TypeVar("_Found")
 CHECKS = "checks_version"
 """Carried by every window that was held to reactive limits and the slacks' limits."""
 Carried: TypeAlias = dict[str, np.ndarray]
@@ -42,6 +46,39 @@ class Window:
     @property
     def kept_steps(self) -> slice:
         return slice(self.first, self.first + self.kept)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A schedule that the families evaluate: a solution of the programme, or a guess without one.
+
+    Attributes:
+        flow_mw, loading: By branch and step. The loading is that of ``ac``, if there is one yet.
+        keys_with_rows: For a kind of constraint.
+        prices: By kind; only the candidate that is settled has them.
+    """
+
+    window: Window
+    values: Floats
+    solution: Solution | None
+    flow_mw: Floats
+    loading: Floats
+    ac: "AcPoint | None"
+    keys_with_rows: Callable[[str], Ints]
+    prices: Mapping[str, Prices] = field(default_factory=dict)
+    _found: dict[object, Any] = field(default_factory=dict)
+
+    @property
+    def duals(self) -> Floats:
+        assert self.solution
+        return self.solution.duals
+
+    def once(self, function: Callable[["Candidate"], _Found]) -> _Found:
+        """A function of the candidate that several families need."""
+        if function not in self._found:
+            self._found[function] = function(self)
+        found: _Found = self._found[function]
+        return found
 
 
 @dataclass
@@ -74,10 +111,6 @@ class SoftLimit:
     size: Floats | float
     """A breach that counts as large, in the limit's unit. The larger, the sooner it is blamed."""
     unit: str
-    steps: Ints | None = None
-    """Of each owner, where it has a single position."""
-    conditions: list[str] | None = None
-    """For each owner, words on when the limit applies."""
 
 
 def repeated(values: Floats, steps: int) -> Floats:
@@ -94,6 +127,8 @@ class Family:
     """
 
     load_changes: tuple[LoadChange, ...] = ()
+    kinds: tuple[str, ...] = ()
+    """Of the Constraints in its reviews. A family that has any must evaluate a guess too."""
 
     def __init__(self, study: Study, model: linopy.Model, time: pd.Index, step_h: Floats) -> None:
         """Add variables and constraints to the model."""
@@ -106,26 +141,22 @@ class Family:
     def load(self, window: Window, carried: Carried) -> None:
         """Write a window's bounds, costs and right-hand sides."""
 
-    def refine(self, solution: Solution) -> bool:
-        """Correct the program if the solution shows it to be too coarse; say whether it was."""
-        return False
+    def evaluate(self, candidate: Candidate) -> Review:
+        """Hold a candidate against the exact model, and change nothing."""
+        return Review()
+
+    def update(self, candidate: Candidate) -> None:
+        """Make the family's own rows of the model exact at a candidate that it has evaluated."""
 
     def relax(self) -> bool:
         """Take back any guess that may have made the program infeasible; say if there was one."""
         return False
 
-    def foresight_h(self, solution: Solution) -> float:
+    def foresight_h(self, values: Floats) -> float:
         """How much further the window must see, if the solution leaves a debt beyond its end."""
         return 0.0
 
-    def fails_in_ac(self, solution: Solution, ac: AcFlows, may_improve: bool) -> bool:
-        """Whether the solution's AC power flow passes a limit or, if asked, leaves room unused."""
-        return False
-
-    def follow_ac(self, solution: Solution, ac: AcFlows, margin_pu: float) -> None:
-        """Make the program exact at that power flow, less a margin, for another round."""
-
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
         """Add the kept steps' results and cost, and the state after them, to the outcome."""
 
     def soft_limits(self) -> Iterator[SoftLimit]:

@@ -9,10 +9,9 @@ import pandas as pd
 from ..._types import Floats, Ints
 from ...grid._tables import numbers, refuse_elements
 from ..program._program import Program
-from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable, earlier
 from ..study._study import Study
-from ._family import Carried, Family, Outcome, SoftLimit, Window
+from ._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
 
 INITIAL_POWER_COLUMN = "initial_p_mw"
 _RAMP_COLUMNS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
@@ -105,7 +104,8 @@ class UnitPower(Family):
             owners = [(self._table, i) for i in self.units.index[self._chosen[self._ramped]]]
             yield SoftLimit(owners, "ramp", self._ramp_rows, True, self.study.power_scale_mw, "MW")
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
         last = np.full(len(self.units.index), np.nan)
-        last[self._chosen] = solution.values[self.columns[:, window.kept - 1]]
+        last[self._chosen] = candidate.values[self.columns[:, window.kept - 1]]
         outcome.carried[f"{self._table}_p_mw"] = last

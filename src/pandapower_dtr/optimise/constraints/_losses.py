@@ -5,19 +5,15 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Bools, Floats
+from ..driver._review import Review
 from ..program._program import Program
-from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable
 from ..study._study import Study
-from ._family import Carried, Family, Outcome, Window, repeated
-from ._move_limits import MoveLimits
+from ._family import Candidate, Carried, Family, Outcome, Window, repeated
 from ._power_flow import PowerFlow
 
 _REMEMBERED_FLOWS = 3
-# Tangents that still miss the first share of the cost after these passes get limits on the units'
-# moves, and go on until they miss the second.
-_PASSES_BEFORE_LIMITS, _MOST_LIMITED_PASSES = 5, 80
-_UNSETTLED, _SETTLED = 5e-4, 2e-5
+_NEGLIGIBLE_SHARE = 0.02  # of the cost, times loss_tolerance
 
 
 class Losses(Family):
@@ -32,7 +28,7 @@ class Losses(Family):
 
         missed[t] ≥ Σ weight·r·(fⱼ − f₀)·(2·f − f₀ − fⱼ)
 
-    That term steers the passes, vanishes as they converge, and is no part of the reported cost.
+    That term steers the iterations, vanishes as they converge, and is no part of the reported cost.
     """
 
     def __init__(
@@ -41,8 +37,6 @@ class Losses(Family):
         super().__init__(study, model, time, step_h)
         network = study.network
         self._flows = flows
-        # Halving the distance to the optimum quarters the error; the rest is for the first jumps.
-        self._passes_with_new_slopes = 4 - np.log2(study.settings.loss_tolerance) / 2
         self._lossy = np.flatnonzero(
             (network.resistance != 0) & (network.from_node != network.to_node)
         )
@@ -72,12 +66,11 @@ class Losses(Family):
         self._demand = self._flows.demand_mw + sum(
             at_end @ loss for at_end, loss in zip(self._at_ends, no_load, strict=True)
         )
-        guess = carried.get("lossy_flow_mw", np.zeros((len(self._lossy), 1)))
+        guess = carried.get("flow_mw", np.zeros((len(self.study.rated_mw), 1)))[self._lossy]
         around = repeated(guess, len(window.step_h))
         self._around = around * self.study.carrying[self._lossy, window.steps]
         self._earlier = np.repeat(self._around[None], _REMEMBERED_FLOWS, axis=0)
-        self._passes, self._settled = 0, False
-        self._limits: MoveLimits | None = None
+        self._updates = 0
         self.program.coefficients[self._missed_entries] = 0.0
         self.program.row_lower[self._missed_rows] = -1.0
         self.program.cost[self._missed] = 0.0
@@ -85,9 +78,7 @@ class Losses(Family):
 
     def relax(self) -> bool:
         """Tangents at the last window's flows can be far enough off to leave no solution."""
-        if self._limits and self._limits.lift():
-            return True
-        if self._passes or not self._around.any():
+        if self._updates or not self._around.any():
             return False
         self._around = np.zeros_like(self._around)
         self._earlier[:] = 0.0
@@ -98,39 +89,39 @@ class Losses(Family):
         """Book losses that rise as at f₀ and are exact at these flows."""
         self._slope = 2 * self._resistance * self._around
         self._constant = self._resistance * exact_at**2 - self._slope * exact_at
-        self._exact_at = exact_at
         self.program.coefficients[self._end_entries] = [-1 - self._slope / 2, 1 - self._slope / 2]
         self.program.equate(self._flows.balance_rows, self._demand + self._halves @ self._constant)
 
-    def refine(self, solution: Solution) -> bool:
-        flow = solution.values[self._flow]
-        true = self._resistance * flow**2
-        error = np.abs(true - self._slope * flow - self._constant).sum(axis=0)
+    def _errors(self, candidate: Candidate) -> tuple[Floats, Floats, Floats, Floats]:
+        """By step: the MW booked, their error in tolerances and in cost, and the tangents' miss."""
+        flow = candidate.flow_mw[self._lossy]
+        true, booked = self._resistance * flow**2, self._slope * flow + self._constant
         allowed = self.study.settings.loss_tolerance * np.abs(true.sum(axis=0))
-        wrong = error > allowed + 1e-11 * self.study.power_scale_mw
-        if not (wrong.any() or self._limits):
-            return False
-        prices = np.abs(solution.duals[self._end_rows]).mean(axis=0)
-        missed = (prices * self._resistance * (flow - self._around) ** 2).sum()
-        missed /= max(abs(solution.objective), 1e-9)
-        units = self._flows.unit_columns.values()
-        if self._passes == _PASSES_BEFORE_LIMITS and missed > _UNSETTLED and units:
-            self._limits = self._limits or MoveLimits(self.program, np.vstack(list(units)))
-        # Late passes correct the amounts alone, which cannot make the solution jump.
-        new_slopes = self._passes + 1 <= self._passes_with_new_slopes
-        if self._limits and self._passes < _MOST_LIMITED_PASSES:
-            dear = self._limits.cost_dear(solution, prices.mean(axis=0))
-            self._settled = bool(missed < _SETTLED or not wrong.any()) and not dear.any()
-            if new_slopes := not self._settled:
-                self._limits.follow(solution, dear)
-                wrong |= dear.any(axis=0)
-        if not wrong.any():
-            return False
-        self._passes += 1
-        if new_slopes:
-            self._move_tangents(wrong, flow, solution.duals)
-        self._book(np.where(wrong, flow, self._exact_at))
-        return True
+        error = np.abs(true - booked)
+        violation = error.sum(axis=0) / (allowed + 1e-11 * self.study.power_scale_mw)
+        prices = np.abs(candidate.duals[self._end_rows]).mean(axis=0)
+        missed = prices * np.abs(self._resistance) * (flow - self._around) ** 2
+        return booked.sum(axis=0), violation, (prices * error).sum(axis=0), missed.sum(axis=0)
+
+    def evaluate(self, candidate: Candidate) -> Review:
+        _, violation, penalty, missed = candidate.once(self._errors)
+        steering = self.program.cost[self._missed] @ candidate.values[self._missed]
+        return Review(
+            violation=violation.max(), penalty=penalty.sum(), cost=-steering, gap=missed.sum()
+        )
+
+    def update(self, candidate: Candidate) -> None:
+        _, violation, _, missed = candidate.once(self._errors)
+        flow, settings = candidate.flow_mw[self._lossy], self.study.settings
+        assert candidate.solution
+        # Where new slopes would gain next to nothing, the amounts alone are corrected. That cannot
+        # make the solution jump between two corners that cost the same.
+        negligible = _NEGLIGIBLE_SHARE * settings.loss_tolerance * abs(candidate.solution.objective)
+        moves = missed > negligible / len(missed)
+        self._updates += 1
+        if moves.any():
+            self._move_tangents(moves, flow, candidate.duals)
+        self._book(flow)
 
     def _move_tangents(self, wrong: Bools, flow: Floats, duals: Floats) -> None:
         program, steps = self.program, np.flatnonzero(wrong)
@@ -141,7 +132,7 @@ class Losses(Family):
         # The farthest remembered flow, or an unused slot, gives way to the flow just left.
         distance = (weight * (earlier - around) ** 2).sum(axis=1)
         distance[(earlier == self._around[:, steps]).all(axis=1)] = np.inf
-        if self._passes > 1:
+        if self._updates > 1:
             distance[1:][(earlier[1:] == earlier[:-1]).all(axis=1)] = np.inf
         earlier[distance.argmax(axis=0), :, np.arange(len(steps))] = self._around[:, steps].T
         self._earlier[..., steps], self._around[:, steps] = earlier, around
@@ -150,14 +141,12 @@ class Losses(Family):
         program.row_lower[self._missed_rows[:, steps]] = -(pull * (earlier + around)).sum(axis=1)
         program.cost[self._missed[steps]] = typical
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        flow = solution.values[self._flow]
-        true = self._resistance * flow**2
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
+        true = self._resistance * candidate.flow_mw[self._lossy] ** 2
         # What was booked is shared out by r·f², so that the results balance exactly.
-        difference = (self._slope * flow + self._constant - true).sum(axis=0)
+        difference = candidate.once(self._errors)[0] - true.sum(axis=0)
         size = np.abs(true).sum(axis=0)
         losses = self._no_load.copy()
         losses[self._lossy] += true + np.abs(true) * difference / np.where(size > 0, size, 1.0)
         outcome.tables["branch", "pl_mw"] = losses[:, : window.kept]
-        outcome.carried["losses_unsettled"] = np.array(bool(self._limits) and not self._settled)
-        outcome.carried["lossy_flow_mw"] = flow

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 from ...grid.flow._ac import Schedule
+from ..driver._tolerances import TOLERANCES
 from ..program._program import Program
-from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable, labels_of, matrix_terms
 from ..study._schedule import schedule_of
 from ..study._study import Study
-from ._family import Carried, Family, LoadChange, Outcome, SoftLimit, Window
+from ._family import Candidate, Carried, Family, LoadChange, Outcome, SoftLimit, Window
 from ._set_points import SetPoints
 
 
@@ -50,18 +50,21 @@ class PowerFlow(Family):
         self.sheddable = np.flatnonzero((loads.node >= 0) & ~loads.dispatchable)
         shed_steps = [loads.index[self.sheddable].rename("fixed_load"), time]
         shed = add_variable(model, "load_shed_mw", shed_steps, lower=0)
-        parts = [
-            (-network.incidence, self.flow_labels),
-            (-loads.injection[:, self.sheddable], shed),
-        ]
-        parts += [
-            (units.injection[:, units.dispatchable], labels_of(model, f"{table}_p_mw"))
+        self.powers = [
+            (table, np.flatnonzero(units.dispatchable), f"{table}_p_mw", 1.0)
             for table, units in study.units.items()
             if units.dispatchable.any()
         ]
-        parts += [(loads.injection[:, c.loads], labels_of(model, c.variable)) for c in changes]
-        if set_points:
-            booked = network.reference_nodes if study.settings.losses else np.empty(0, dtype=int)
+        """The variables that set a unit's power: table, rows, name and sign."""
+        self.powers.append(("load", self.sheddable, "load_shed_mw", -1.0))
+        self.powers += [("load", change.loads, change.variable, 1.0) for change in changes]
+        parts = [(-network.incidence, self.flow_labels)]
+        parts += [
+            (sign * study.units[table].injection[:, rows], labels_of(model, name))
+            for table, rows, name, sign in self.powers
+        ]
+        if study.settings.ac:
+            booked = network.reference_nodes[: None if set_points and study.settings.losses else 0]
             self.loss_nodes = pd.Index(booked, name="reference_node")
             """Where the AC losses are booked, since the DC flows then have none."""
             losses = add_variable(model, "ac_loss_mw", [self.loss_nodes, time])
@@ -114,6 +117,14 @@ class PowerFlow(Family):
             for table, units in self.study.units.items()
             if units.dispatchable.any()
         }
+        units, references = self.study.units, self.study.network.reference_nodes
+        self.control_columns = np.vstack(
+            [
+                program.columns(name)[~np.isin(units[table].node[rows], references)]
+                for table, rows, name, _ in self.powers
+            ]
+        )
+        """Of the powers, but for those at reference nodes, which follow from the others."""
 
     def load(self, window: Window, carried: Carried) -> None:
         study, program, steps = self.study, self.program, window.steps
@@ -129,8 +140,6 @@ class PowerFlow(Family):
         )
         program.equate(self.balance_rows, self.demand_mw)
         limit = study.loading_limit[:, steps] * study.rated_mw[:, None]
-        if study.settings.ac:
-            limit[study.rated_windings] = np.inf  # their limit is on the current instead
         self._carrying = study.carrying[:, steps]
         self._limit_mw = limit = np.where(self._carrying, limit, 0.0)
         program.lower[self.flow_columns], program.upper[self.flow_columns] = -limit, limit
@@ -142,11 +151,13 @@ class PowerFlow(Family):
         if len(self._changed):
             program.row_upper[program.rows("load_not_negative")] = demand[self._changed]
 
-    def loosen(self) -> None:
-        """Let each flow whose current is held in AC pass its limit by a whole rating."""
+    def at_limit(self, values: Floats) -> Bools:
+        near = np.abs(values[self.flow_columns]) >= self._limit_mw * (1 - TOLERANCES.rounding_share)
+        return np.asarray(near & self._carrying)
+
+    def loosen(self, held: Bools) -> None:
+        """Let the flows of branches that are ``held`` in AC exceed their limits by a rating."""
         study, program = self.study, self.program
-        held = np.asarray(np.isfinite(study.network.rated_ka).any(axis=0))
-        held[study.rated_windings] = False
         room = np.where(self._carrying & held[:, None], study.rated_mw[:, None], 0.0)
         # A bound from extra_constraints stands.
         for bounds, sign in ((program.lower, -1), (program.upper, 1)):
@@ -182,9 +193,10 @@ class PowerFlow(Family):
         rows = self.balance_rows[buses.to_numpy()]
         yield SoftLimit(owners, "power balance", rows, True, 1e-5 * study.power_scale_mw, "MW")
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        study, steps, kept = self.study, window.kept_steps, np.s_[:, : window.kept]
-        step_h, values = window.step_h[: window.kept], solution.values
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        study, window = self.study, candidate.window
+        steps, kept = window.kept_steps, np.s_[:, : window.kept]
+        step_h, values = window.step_h[: window.kept], candidate.values
         for table, power in self.powers_mw(values).items():
             units = study.units[table]
             outcome.tables[table, "p_mw"] = power[kept]
@@ -209,7 +221,7 @@ class PowerFlow(Family):
             turn[study.free_slacks] = values[self.program.columns("slack_angle_rad")[kept]]
             angles += np.degrees(turn[study.forest.roots])
             outcome.tables["ext_grid", "va_degree"] = angles[study.units["ext_grid"].node]
-        prices = solution.duals[self.balance_rows[kept]] / step_h
+        prices = candidate.duals[self.balance_rows[kept]] / step_h
         nodes = study.network.node_of_bus.to_numpy()
         live = (nodes >= 0)[:, None] & study.energised[nodes, steps]
         outcome.tables["bus", "va_degree"] = np.where(live, angles[nodes], np.nan)

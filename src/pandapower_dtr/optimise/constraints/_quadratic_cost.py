@@ -4,14 +4,14 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from ..._types import Floats
+from ..._types import Bools, Floats
+from ..driver._review import Review
+from ..driver._tolerances import TOLERANCES
 from ..program._program import Program
-from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable, labels_of
 from ..study._study import Study
-from ._family import Carried, Family, Outcome, Window, repeated
+from ._family import Candidate, Carried, Family, Outcome, Window, repeated
 
-_TOLERANCE = 1e-7
 # Distances of the breakpoints from the centre, in units of the finest spacing.
 _EDGES = np.array([0, 1, 3, 8, 30, np.inf])[:, None, None]
 _SIDES = np.array([1.0, -1.0])[:, None, None, None]
@@ -23,7 +23,7 @@ class QuadraticCost(Family):
 
         p = centre + Σ steps up − Σ steps down,   0 ≤ step ≤ its width
 
-    Each pass moves the centre to the solution and zooms in, until every unit runs where its true
+    Each iteration moves the centre to the solution and zooms in, until every unit runs where its true
     marginal cost meets its price. Bounded steps cost the simplex method far fewer pivots than
     tangent rows would.
     """
@@ -37,8 +37,8 @@ class QuadraticCost(Family):
         self._curved = quadratic > 0
         self._weight = quadratic[self._curved, None] * step_h
         # In place of a missing limit: so far out that no price makes it pay to go beyond.
-        dearest = max(np.abs(costs.linear).max(initial=1.0) for costs in study.costs.values())
-        self._far = 10 * study.power_scale_mw + 2 * dearest / quadratic[self._curved, None]
+        price = study.highest_energy_price
+        self._far = 10 * study.power_scale_mw + 2 * price / quadratic[self._curved, None]
         index = self._units.index[self._units.dispatchable][self._curved]
         steps = [index.rename(f"{table}_with_square"), time]
         chords = [
@@ -74,25 +74,32 @@ class QuadraticCost(Family):
         self.program.cost[self._chords] = _SIDES * self._weight * (points[:, 1:] + points[:, :-1])
         self.program.equate(self._rows, self._centre)
 
-    def refine(self, solution: Solution) -> bool:
-        power, price = solution.values[self._power], -solution.duals[self._rows]
+    def _misses(self, candidate: Candidate) -> tuple[Floats, Floats, Bools]:
+        """How far each unit is from its best power at its price, what that costs, and if it counts."""
+        power, price = candidate.values[self._power], -candidate.duals[self._rows]
         best = np.clip(price / (2 * self._weight), self._lower, self._upper)
         loss = (power - best) * (self._weight * (power + best) - price)
-        scale = (self._weight * power**2 + np.abs(self.program.cost[self._power] * power)).mean(
-            axis=0
-        )
+        cost = self._weight * power**2 + np.abs(self.program.cost[self._power] * power)
         # The solver cannot tell prices or powers apart that are closer than its tolerances.
         distance = np.abs(power - best)
-        coarse = (loss > _TOLERANCE * scale) & (distance > 1e-6) & (self._weight * distance > 1e-6)
-        again = coarse.any(axis=0)
-        if again.any():
-            moved = np.abs(power - self._centre)
-            spacing = np.maximum(self._spacing / _ZOOM, np.maximum(distance, moved / _ZOOM) / 3)
-            self._place(
-                np.where(again, power, self._centre),
-                np.where(again, np.maximum(spacing, 1e-7), self._spacing),
-            )
-        return bool(again.any())
+        coarse = loss > TOLERANCES.quadratic_cost_share * cost.mean(axis=0)
+        return distance, loss, coarse & (distance > 1e-6) & (self._weight * distance > 1e-6)
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        outcome.carried[f"{self._table}_curved_mw"] = solution.values[self._power]
+    def evaluate(self, candidate: Candidate) -> Review:
+        (_, loss, coarse), values = candidate.once(self._misses), candidate.values
+        exact = (self._weight * values[self._power] ** 2).sum()
+        booked = (self.program.cost[self._chords] * values[self._chords]).sum()
+        return Review(cost=exact - booked, gap=loss.sum(), coarse=bool(coarse.any()))
+
+    def update(self, candidate: Candidate) -> None:
+        distance, _, coarse = candidate.once(self._misses)
+        power, again = candidate.values[self._power], coarse.any(axis=0)
+        moved = np.abs(power - self._centre)
+        spacing = np.maximum(self._spacing / _ZOOM, np.maximum(distance, moved / _ZOOM) / 3)
+        self._place(
+            np.where(again, power, self._centre),
+            np.where(again, np.maximum(spacing, 1e-7), self._spacing),
+        )
+
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        outcome.carried[f"{self._table}_curved_mw"] = candidate.values[self._power]

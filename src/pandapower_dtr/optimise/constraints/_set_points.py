@@ -3,22 +3,26 @@
 import linopy
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..._types import Bools, Floats, Ints
 from ...grid._tables import flags, numbers
 from ...grid.flow._ac import Schedule
 from ...grid.flow._sources import has_curve, reactive_range
-from ..program._program import Program
-from ..program._solvers import Solution
+from ..driver._review import Constraints, Review
+from ..driver._tolerances import TOLERANCES
+from ..program._program import Program, sparse_rows
 from ..program._terms import add_constraint, add_variable
 from ..study._study import Study
-from ._family import Carried, Family, Outcome, Window
+from ._family import Candidate, Carried, Family, Window
 
 REACTIVE_TABLES = ("sgen", "storage", "load")
 VOLTAGE_TABLES = ("gen", "ext_grid")
 # In the objective only: a Mvar, or a p.u. of voltage times the net's size, as a share of a MW.
 _RELUCTANCE = 5e-4
-_SLOPE_STEP = 1e-6  # of the net's size
+CAPABILITY_CURVE = "capability curve"
+# The first trust region: of a voltage in p.u., and of a reactive power as a share of its range.
+_FIRST_VOLTAGE_RADIUS_PU, _FIRST_SHARE = 0.04, 0.25
 
 
 def reactive_limits(study: Study, table: str) -> Floats:
@@ -40,7 +44,11 @@ class SetPoints(Family):
     """``set_point`` holds the Mvar of ``units``, table by table, and then the p.u. of ``nodes``.
 
     set point = given + raised − lowered,   where raising and lowering cost a trifle
+
+    Cutting planes keep each sgen within its capability curve.
     """
+
+    kinds = (CAPABILITY_CURVE,)
 
     def __init__(self, study: Study, model: linopy.Model, time: pd.Index, step_h: Floats) -> None:
         super().__init__(study, model, time, step_h)
@@ -74,7 +82,7 @@ class SetPoints(Family):
 
     def load(self, window: Window, carried: Carried) -> None:
         study, steps, ranges = self.study, window.steps, []
-        self._steps, self._cuts = steps, np.empty(0, dtype=int)
+        self._steps = steps
         for table, rows in self.units.items():
             units = study.units[table]
             given = units.q_mvar[rows, steps]
@@ -101,33 +109,40 @@ class SetPoints(Family):
         self.program.equate(self.program.rows("given_set_point"), given)
         self.weigh_against(window.step_h)
 
-    def refine(self, solution: Solution) -> bool:
-        """Cutting planes keep each sgen within its capability curve."""
-        study, rows = self.study, self.units["sgen"]
+    def first_radius(self) -> Floats:
+        span = self.program.upper[self.columns] - self.program.lower[self.columns]
+        radius = _FIRST_SHARE * np.fmin(span, self.study.power_scale_mw)
+        return np.where(self.is_voltage[:, None], _FIRST_VOLTAGE_RADIUS_PU, radius)
+
+    def evaluate(self, candidate: Candidate) -> Review:
+        study, rows, values = self.study, self.units["sgen"], candidate.values
         if not len(curved := np.flatnonzero(has_curve(study.net, "sgen")[rows])):
-            return False
+            return Review()
         units, rows = study.units["sgen"], rows[curved]
         p_columns = self.program.columns("sgen_p_mw")[np.cumsum(units.dispatchable)[rows] - 1]
         q_columns, p_mw = self.columns[curved], np.zeros((len(units.index), p_columns.shape[1]))
-        p_mw[rows], step_mw = solution.values[p_columns], _SLOPE_STEP * study.power_scale_mw
+        p_mw[rows], step_mw = values[p_columns], TOLERANCES.rounding_share * study.power_scale_mw
         # Backwards, since a curve often ends at the highest power.
         here, before = (
             reactive_range(study.net, "sgen", p)[:, rows] for p in (p_mw, p_mw - step_mw)
         )
-        count = len(self.program.cut_lower)
-        for sign, limit, slope in zip((-1, 1), here, (here - before) / step_mw, strict=True):
-            beyond = sign * (solution.values[q_columns] - limit) > step_mw
-            beyond &= units.energised[rows, self._steps]
-            self.program.add_cuts(
-                np.stack([q_columns[beyond], p_columns[beyond]]),
-                sign * np.stack([-np.ones(beyond.sum()), slope[beyond]]),
-                sign * (slope * p_mw[rows] - limit)[beyond],
-            )
-        self._cuts = np.append(self._cuts, np.arange(count, len(self.program.cut_lower)))
-        return len(self.program.cut_lower) > count
+        sign, slope = np.array([-1.0, 1.0])[:, None, None], (here - before) / step_mw
+        excess = sign * (values[q_columns] - here)
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        self.program.retire_cuts(self._cuts)
+        def gradient(at: Ints) -> sparse.csr_array:
+            side, unit, step = np.unravel_index(at, excess.shape)
+            columns = np.stack([q_columns[unit, step], p_columns[unit, step]])
+            terms = np.stack([np.ones(len(at)), -slope[side, unit, step]]) * sign.ravel()[side]
+            return sparse_rows(columns, terms, len(values))
+
+        own = Constraints(
+            kind=CAPABILITY_CURVE,
+            value=np.where(units.energised[rows, self._steps], excess, -np.inf),
+            gradient=gradient,
+            tolerance=step_mw,
+            size=1e-2 * study.power_scale_mw,
+        )
+        return Review(constraints=[own])
 
     def weigh_against(self, price: Floats) -> None:
         """Make a change cost a trifle of what a MW costs in each step."""

@@ -6,13 +6,13 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...grid._tables import numbers, refuse_elements
+from ..driver._review import NOT_WHOLE, Review
 from ..program._program import Program
-from ..program._solvers import Solution
 from ..program._terms import add_constraint, add_variable, earlier, labels_of
 from ..study._study import Study
-from ._family import Carried, Family, Outcome, SoftLimit, Window
+from ._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
 
 # Per MWh, in the objective only: energy is not cycled where nothing is gained.
 _WEAR = 1e-5
@@ -92,19 +92,24 @@ class StateOfCharge(Family):
         program.row_upper[self._one_way[1]] = discharge
         program.integer[self._charging] = False
 
-    def refine(self, solution: Solution) -> bool:
-        smaller = np.minimum(solution.values[self._charge], solution.values[self._discharge])
-        both = (smaller[self._lossy] > 1e-7) & ~self.program.integer[self._charging]
-        self.program.integer[self._charging[both]] = True
-        return bool(both.any())
+    def _both_ways(self, values: Floats) -> Bools:
+        smaller = np.minimum(values[self._charge], values[self._discharge])
+        return np.asarray((smaller[self._lossy] > 1e-7) & ~self.program.integer[self._charging])
+
+    def evaluate(self, candidate: Candidate) -> Review:
+        return NOT_WHOLE if self._both_ways(candidate.values).any() else Review()
+
+    def update(self, candidate: Candidate) -> None:
+        self.program.integer[self._charging[self._both_ways(candidate.values)]] = True
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         owners = [("storage", index) for index in self.study.net.storage.index[self._chosen]]
         size = self._most[self._chosen, None]
         yield SoftLimit(owners, "min_e_mwh or max_e_mwh", self._energy, False, size, "MWh")
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
         energy = np.full((len(self._chosen), window.kept), np.nan)
-        energy[self._chosen] = solution.values[self._energy[:, : window.kept]]
+        energy[self._chosen] = candidate.values[self._energy[:, : window.kept]]
         outcome.tables["storage", "soc_percent"] = 100 * energy / self._most[:, None]
         outcome.carried["storage_e_mwh"] = energy[self._chosen, -1]

@@ -10,8 +10,7 @@ from ..._errors import InputError, check_number
 from ..._notes import Note
 from ..._types import Floats
 from ...grid._tables import as_element, describe
-from ..constraints.heat._ratings import LifePolicy
-from ..study._contingencies import Contingencies
+from ..constraints.heat._life import LifePolicy
 from ..study._study import Study
 from ._rolling import roll, windows_of
 
@@ -46,7 +45,7 @@ def given_life_price(study: Study, life_price: LifePrice) -> Floats:
     return np.broadcast_to((price * thermal.dynamic)[:, None], thermal.ambient_c.shape)
 
 
-def find_life_price(study: Study, trips: Contingencies | None, progress: str | None) -> Floats:
+def find_life_price(study: Study, progress: str | None) -> Floats:
     """The prices at which each DTR+ transformer just keeps its budget without being forced to.
 
     Trial runs without budgets show how each window's use of life falls with the price. The best
@@ -64,7 +63,7 @@ def find_life_price(study: Study, trips: Contingencies | None, progress: str | N
         label = progress and f"{progress}, price trial {number}"
         life = LifePolicy(np.repeat(price, kept, axis=1), keeps_budgets=False)
         aged, cost = [], 0.0
-        for outcome in roll(study, life, trips, progress=label):
+        for outcome in roll(study, life, progress=label):
             aged.append(outcome.tables["thermal", "aged_h"].sum(axis=1))
             cost += np.abs(outcome.cost).sum()
         return np.stack(aged, axis=1), cost

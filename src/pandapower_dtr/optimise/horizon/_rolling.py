@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._progress import progress_bar
-from ...grid.flow._ac import AcReplay
 from ..constraints._family import Carried, Outcome, Window
-from ..constraints.heat._ratings import LifePolicy
-from ..study._contingencies import Contingencies
+from ..constraints.heat._life import LifePolicy
 from ..study._study import Study
 from ._checkpoint import Checkpoint
 from ._window_model import WindowModel
@@ -42,14 +40,12 @@ def _lengthened(study: Study, window: Window, hours: float) -> Window:
 def roll(
     study: Study,
     life: LifePolicy,
-    trips: Contingencies | None,
     *,
     checkpoint: Checkpoint | None = None,
     progress: str | None = None,
 ) -> Iterator[Outcome]:
     """Solve the windows in turn."""
     windows = windows_of(study)
-    replay = AcReplay(study.net, study.network) if study.settings.ac else None
     carried: Carried = {}
     done, snapshot = checkpoint.finished_windows() if checkpoint else ([], {})
     for outcome in done:
@@ -66,15 +62,15 @@ def roll(
                 and np.array_equal(window.step_h, windows[number - 1].step_h)
             )
             if model is None or not reusable:
-                resuming, model = model is None, WindowModel(study, window, life, trips)
+                resuming, model = model is None, WindowModel(study, window, life)
                 if resuming and reusable:
-                    model.program.restore(snapshot)
-            outcome = model.solve(window, carried, replay)
+                    model.restore(snapshot)
+            outcome = model.solve(window, carried)
             if model.foresight_h:
                 longer = replace(_lengthened(study, window, model.foresight_h), may_owe=False)
-                outcome = WindowModel(study, longer, life, trips).solve(longer, carried, replay)
+                outcome = WindowModel(study, longer, life).solve(longer, carried)
             carried = outcome.carried
             if checkpoint:
-                checkpoint.save_window(number, outcome, model.program.snapshot())
+                checkpoint.save_window(number, outcome, model.snapshot())
             yield outcome
             bar.update()

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._errors import InfeasibleError
 from ..._series import MAX_LOADING_PU
 from ..._types import Bools, Floats
 from ...grid._demand_columns import remove_demand_response
-from ...grid.flow._ac import AcReplay
+from ...grid.flow._ac import NoAcSolutionError
 from ...thermal._limits import Limits, highest_current, or_infinite
 from ..constraints._family import Window
-from ..constraints.heat._correction import inexact_units
-from ..constraints.heat._ratings import LifePolicy
-from ..study._contingencies import Contingencies, temperature_limits
+from ..constraints.heat._life import LifePolicy
+from ..driver._tolerances import TOLERANCES
+from ..study._contingencies import temperature_limits
 from ..study._rated_transformers import PROMISED_TOLERANCE_K
 from ..study._study import Study
 from ._window_model import WindowModel
@@ -25,7 +26,6 @@ _AT_RATING = 1 - 2e-3
 _COOLING_STEPS, _LIFE_RESERVE = 48, 1.05
 # Per MWh: generation on offer is not curtailed for nothing.
 _RATHER_RUNS = 1e-3
-_STAND_IN_ROOM_K = 1.0  # its rows aim inside a limit, where the start must then be too
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,10 @@ class Start:
         return np.asarray(self.by_winding.max(axis=0))
 
 
-def find_start(study: Study, life: LifePolicy, trips: Contingencies | None) -> Start:
-    """The loadings of the first row, were it to last for ever, with no relief but redispatch."""
-    if trips:
-        study = _within(study, trips.limits)
+def find_start(study: Study, life: LifePolicy) -> Start:
+    """The loadings of the first row, were it to last, with no relief but redispatch."""
+    if study.trips:
+        study = _within(study, study.trips.limits)
     thermal = study.transformers
     unknown = np.array([state.top_oil_c is None for state in thermal.states], dtype=bool)
     if not unknown.any():
@@ -56,13 +56,22 @@ def find_start(study: Study, life: LifePolicy, trips: Contingencies | None) -> S
     static.loading_limit = study.loading_limit.copy()
     for branches, most in zip(study.windings, rating, strict=True):
         static.loading_limit[branches] = most
-    loading = np.fmin(_lasting_loading(static, life), rating)
+    static.trips = None
+    loading, shed_mw = _lasting_loading(static, life)
+    if study.trips:
+        # The net was run securely before the study, unless that takes more than redispatch.
+        secure, more_mw = _lasting_loading(alone, LifePolicy(0 * life.price, keeps_budgets=False))
+        if more_mw <= np.nan_to_num(shed_mw) + TOLERANCES.rounding_share * study.power_scale_mw:
+            loading = secure
+        else:
+            alone.trips = None
+    loading = np.fmin(loading, rating)
     at_rating = loading.max(axis=0) >= _AT_RATING * rating
     held_back = unknown & (at_rating | _cannot_last(study, loading))
     if len(study.index) == 1:  # nothing follows, so the row's own dispatch is the lasting one
         unknown &= ~held_back
     elif held_back.any():
-        held = _lasting_loading(alone, life)
+        held, _ = _lasting_loading(alone, life)
         loading = np.where(held_back & ~np.isnan(held), held, np.fmax(held, loading))
     return Start(np.where(unknown, loading, np.nan), held_back)
 
@@ -70,10 +79,9 @@ def find_start(study: Study, life: LifePolicy, trips: Contingencies | None) -> S
 def _within(study: Study, emergency: list[Limits]) -> Study:
     """With no temperature allowed beyond the emergency limits, since a trip may come at once."""
     limits = list(study.transformers.limits)
-    inexact = inexact_units(study.transformers.specs)
     for row in np.flatnonzero(study.transformers.dynamic):
         for name in ("hot_spot_c", "top_oil_c"):
-            most = or_infinite(getattr(emergency[row], name)) - _STAND_IN_ROOM_K * (row in inexact)
+            most = or_infinite(getattr(emergency[row], name))
             if most < or_infinite(getattr(limits[row], name)):
                 limits[row] = replace(limits[row], **{name: most})
     capped = copy.copy(study)
@@ -125,11 +133,11 @@ def _first_row(study: Study) -> Study:
     return alone
 
 
-def _lasting_loading(study: Study, life: LifePolicy) -> Floats:
-    """By winding, of a dispatch of the first row, which sees no later one; NaN if there is none."""
+def _lasting_loading(study: Study, life: LifePolicy) -> tuple[Floats, float]:
+    """By winding, and the MW shed, of a dispatch of the first row alone; NaN if there is none."""
     first = Window(study.index[:1], study.step_h[:1], 0, 1)
-    replay = AcReplay(study.net, study.network) if study.settings.ac else None
-    outcome = WindowModel(study, first, life).outcome_if_any(first, replay)
-    if outcome is None:
-        return np.full((3, len(study.windings)), np.nan)
-    return np.asarray(outcome.tables["branch", "loading"][study.winding_triples.T, 0])
+    try:
+        tables = WindowModel(study, first, life).solve(first, {}, explains=False).tables
+    except (InfeasibleError, NoAcSolutionError):
+        return np.full((3, len(study.windings)), np.nan), np.nan
+    return tables["branch", "loading"][study.winding_triples.T, 0], tables["load", "shed_mw"].sum()

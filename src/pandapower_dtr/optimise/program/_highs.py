@@ -62,6 +62,7 @@ class Highs:
             highspy.Highs.resetGlobalScheduler(True)
         self._highs = self._new_solver({})
         self.basis: Basis | None = None
+        self._solved = False
 
     def _new_solver(self, options: Mapping[str, Any]) -> Any:
         highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -73,7 +74,7 @@ class Highs:
     def solve(self, problem: LinearProblem) -> Solution | None:
         if problem.integer.any():
             return self._solve_with_integers(problem)
-        highs = self._highs
+        highs, self._solved = self._highs, False
         if "time_limit" in self._options:  # HiGHS's clock runs on from solve to solve
             highs.setOptionValue(
                 "time_limit", highs.getRunTime() + float(self._options["time_limit"])
@@ -107,6 +108,7 @@ class Highs:
             _load(self._highs, problem, self.basis)
             self._highs.setOptionValue("objective_bound", np.inf)
             self._highs.run()
+        self._solved = True
         return solution
 
     def solve_cold(self, problem: LinearProblem) -> Solution | None:
@@ -145,16 +147,14 @@ class Highs:
     def delete_basic_rows(self, first: int, may_go: Bools) -> Bools:
         """Of the last rows, delete the slack ones that may go; return which are kept."""
         count = len(may_go)
-        keep = np.zeros(count, dtype=bool)
-        if self.basis is None or self.basis.rows != first + count:
-            self.basis = None
+        keep = np.ones(count, dtype=bool)
+        if not self._solved or self.basis is None or self.basis.rows != first + count:
             return keep
         basic_rows = -1 - self._highs.getBasicVariables()[1]
         slack = np.sort(basic_rows[basic_rows >= first]).astype(np.int32)
         slack = slack[may_go[slack - first]]
         self._highs.deleteRows(len(slack), slack)
         self.basis = Basis(self._highs.getBasis(), first + count - len(slack))
-        keep[:] = True
         keep[slack - first] = False
         return keep
 

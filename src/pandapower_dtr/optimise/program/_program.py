@@ -12,9 +12,8 @@ from scipy import sparse
 from ..._errors import InputError
 from ..._hashing import content_hash
 from ..._types import Bools, Floats, Ints
-from ._highs import BASIC, NONBASIC, Highs
+from ._highs import Highs
 from ._other_solvers import solve_with_linopy
-from ._selection import Selection, with_cuts
 from ._solvers import LinearProblem, Solution
 from ._stepwise import Stepwise
 from ._terms import labels_of, row_labels_of
@@ -34,8 +33,7 @@ class Program:
     linopy builds the structure once. ``columns`` and ``rows`` then give positions, shaped like the
     named variable or constraint, into ``lower``, ``upper``, ``cost``, ``row_lower`` and
     ``row_upper``; ``entries`` gives positions into ``coefficients``. Curves are approximated by
-    cuts: rows added as solutions call for them, which must hold whatever data is written later,
-    unless they carry a tag by which their family finds them again. They follow the model's rows.
+    rows ``cuts``·x ≥ ``cut_lower``, which follow the model's own.
     """
 
     def __init__(
@@ -64,11 +62,8 @@ class Program:
         stored = matrices.A
         self._matrix = sparse.csr_array((0, len(self.cost)) if stored is None else stored)
         self._matrix.sum_duplicates()
-        every_column, every_row = np.ones(len(self.cost), bool), np.ones(len(self.row_lower), bool)
-        self._whole = self._seen = Selection(self._matrix, every_column, every_row)
-        self._cuts = sparse.csr_array((0, len(self.cost)))
+        self.cuts = sparse.csr_array((0, len(self.cost)))
         self.cut_lower: Floats = np.empty(0)
-        self.cut_tags: Ints = np.empty(0, dtype=int)
 
     @property
     def coefficients(self) -> Floats:
@@ -90,10 +85,7 @@ class Program:
 
     def certify(self, solution: Solution) -> Solution | None:
         """The last solution with its lower bound; None if it is to be solved again for that."""
-        if self.stepwise is None:
-            return solution
-        proven = self.stepwise.certify(self._own_solution)
-        return proven and self._seen.whole_solution(proven)
+        return self.stepwise.certify(solution) if self.stepwise else solution
 
     def columns(self, name: str) -> Ints:
         """Positions of a variable, in its own shape."""
@@ -126,123 +118,61 @@ class Program:
             raise KeyError("the model has no such entry")
         return found
 
-    def add_cuts(
-        self, columns: Ints, coefficients: Floats, lower: Floats, tags: Ints | int = -1
-    ) -> None:
+    def add_cuts(self, columns: Ints, coefficients: Floats, lower: Floats) -> None:
         """Add rows Σ coefficients·x[columns] ≥ lower; both arrays have shape (term, row)."""
-        count = columns.shape[1]
-        if not count:
-            return
-        used = (coefficients != 0).T
-        starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))]) + self._cuts.nnz
-        self._cuts = sparse.csr_array(
-            (
-                np.concatenate([self._cuts.data, coefficients.T[used]]),
-                np.concatenate([self._cuts.indices, columns.T[used]]),
-                np.concatenate([self._cuts.indptr[:-1], starts]),
-            ),
-            shape=(self._cuts.shape[0] + count, len(self.cost)),
-        )
-        self.cut_lower = np.concatenate([self.cut_lower, lower])
-        self.cut_tags = np.concatenate([self.cut_tags, np.broadcast_to(tags, count)])
+        if len(lower):
+            added = sparse_rows(columns, coefficients, len(self.cost))
+            self.cuts = sparse.vstack([self.cuts, added], format="csr")
+            self.cut_lower = np.concatenate([self.cut_lower, lower])
 
-    def replace_cuts(self, cuts: Ints) -> None:
-        """Move the cuts that were added last into the places of these, in the basis too."""
-        order = np.arange(len(self.cut_lower) - len(cuts))
-        order[cuts] = len(order) + np.arange(len(cuts))
-        self._cuts, self.cut_lower = self._cuts[order], self.cut_lower[order]
-        self.cut_tags = self.cut_tags[order]
-
-    def retire_cuts(self, cuts: Ints) -> None:
-        """Let cuts that no longer hold go slack, to be dropped with the others."""
-        self.cut_lower[cuts], self.cut_tags[cuts] = -np.inf, -1
-
-    def drop_slack_cuts(self, *, tagged_too: bool = True) -> None:
-        """Forget the cuts that did not bind in the last solution. Call it right after a solve."""
-        keep = np.zeros(len(self.cut_lower), dtype=bool)
+    def drop_slack_cuts(self, may_go: Bools | bool = True) -> Bools:
+        """Forget those of these cuts that did not bind in the last solve; return which are kept."""
+        keep = ~np.broadcast_to(may_go, len(self.cut_lower))
         if self._highs is not None and len(keep):
-            keep = self._highs.delete_basic_rows(
-                self._seen.row_count, tagged_too | (self.cut_tags < 0)
-            )
-        self._cuts, self.cut_lower = self._cuts[keep], self.cut_lower[keep]
-        self.cut_tags = self.cut_tags[keep]
+            keep = self._highs.delete_basic_rows(len(self.row_lower), ~keep)
+        self.cuts, self.cut_lower = self.cuts[keep], self.cut_lower[keep]
+        return keep
 
-    def put_in_force(self, columns: Ints, rows: Ints, in_force: Bools) -> None:
-        """Choose what the solver sees. A column that it does not see is zero and in no cut."""
-        before = self._seen
-        seen_columns, seen_rows = before.columns.copy(), before.rows.copy()
-        seen_columns[columns], seen_rows[rows] = in_force, in_force
-        if (seen_columns != before.columns).any() or (seen_rows != before.rows).any():
-            basis = self._basis()
-            self._seen = Selection(self._matrix, seen_columns, seen_rows)
-            self._set_basis(basis)
-            if self.stepwise:
-                self.stepwise.seen = seen_columns
-
-    def swap_into_basis(self, columns: Ints, rows: Ints) -> None:
-        """Start the next solve with each column fixed by its row, where neither is so used yet."""
-        basis, slacks = self._basis(), len(self.cost) + rows
-        if len(basis):
-            unused = (basis[slacks] == BASIC) & (basis[columns] != BASIC)
-            basis[columns[unused]], basis[slacks[unused]] = BASIC, NONBASIC
-            self._set_basis(basis)
-
-    def _basis(self) -> Ints:
-        """The status of every column, row and cut; empty if there is no basis."""
-        codes = self._highs.basis_codes() if self._highs else np.empty(0, dtype=np.int8)
-        return self._seen.whole_basis(codes) if len(codes) else codes
-
-    def _set_basis(self, basis: Ints) -> None:
-        if self._highs is not None:
-            codes = self._seen.own_basis(basis) if len(basis) else basis
-            self._highs.set_basis_codes(codes, self._seen.column_count)
-
-    def _problem(self, part: Selection) -> LinearProblem:
-        cuts, columns, rows = self._cuts, part.columns, part.rows
+    def _problem(self) -> LinearProblem:
+        own, cuts = self._matrix, self.cuts
         return LinearProblem(
-            self.cost[columns],
-            self.lower[columns],
-            self.upper[columns],
-            np.concatenate([part.starts[:-1], cuts.indptr + len(part.entries)]),
-            np.concatenate([part.indices, part.position[cuts.indices]]),
-            np.concatenate([self._matrix.data[part.entries], cuts.data]),
-            np.concatenate([self.row_lower[rows], self.cut_lower]),
-            np.concatenate([self.row_upper[rows], np.full(len(self.cut_lower), np.inf)]),
-            (self.integer & (self.lower < self.upper))[columns],
+            self.cost.copy(),
+            self.lower.copy(),
+            self.upper.copy(),
+            np.concatenate([own.indptr[:-1], cuts.indptr + own.nnz]),
+            np.concatenate([own.indices, cuts.indices]),
+            np.concatenate([own.data, cuts.data]),
+            np.concatenate([self.row_lower, self.cut_lower]),
+            np.concatenate([self.row_upper, np.full(len(self.cut_lower), np.inf)]),
+            self.integer & (self.lower < self.upper),
         )
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""
-        problem = self._problem(self._seen)
         if self._highs is not None:
-            solution = self._highs.solve(problem)
-        else:
-            solution = solve_with_linopy(problem, self._solver, self._options)
-        if solution is None:
-            return None
-        self._own_solution = solution
-        return self._seen.whole_solution(solution)
+            return self._highs.solve(self._problem())
+        return solve_with_linopy(self._problem(), self._solver, self._options)
 
     def reduced_costs(self, solution: Solution) -> Floats:
         """What a unit more of each column would cost."""
         own, of_cuts = np.split(solution.duals, [len(self.row_lower)])
-        return np.asarray(self.cost - own @ self._matrix - of_cuts @ self._cuts[: len(of_cuts)])
+        return np.asarray(self.cost - own @ self._matrix - of_cuts @ self.cuts[: len(of_cuts)])
 
     def search(
         self, options: Mapping[str, Any], start: Floats | None = None
     ) -> tuple[Floats | None, float]:
         """The best whole solution that HiGHS finds under these options, and its proven bound."""
-        return Highs(options).search(self._problem(self._whole), start)
+        return Highs(options).search(self._problem(), start)
 
     def least_breach(self, column_weights: Floats, row_weights: Floats) -> Breach | None:
         """Explain an infeasible program: the cheapest way out of the bounds that have a weight.
 
         Bounds with weight zero stay hard. None means that no such way exists.
         """
-        problem = self._problem(self._whole)
+        problem = self._problem()
         rows = np.arange(len(problem.row_lower))
         if self.stepwise and self.stepwise.culprit is not None:
-            rows = rows[with_cuts(self._seen.rows, len(rows))][self.stepwise.culprit]
+            rows = self.stepwise.culprit
         own, width = problem.matrix()[rows].tocsc(), len(self.cost)
         soft_rows = np.flatnonzero(row_weights[rows])
         soft_columns = np.intersect1d(
@@ -284,26 +214,35 @@ class Program:
     def snapshot(self) -> dict[str, np.ndarray]:
         """The cuts and the basis: all that a later solve inherits from earlier ones."""
         return {
-            "cut_values": self._cuts.data,
-            "cut_columns": self._cuts.indices,
-            "cut_starts": self._cuts.indptr,
+            "cut_values": self.cuts.data,
+            "cut_columns": self.cuts.indices,
+            "cut_starts": self.cuts.indptr,
             "cut_lower": self.cut_lower,
-            "cut_tags": self.cut_tags,
-            "basis": self._basis(),
+            "basis": self._highs.basis_codes() if self._highs else np.empty(0, dtype=np.int8),
             "layout": self._layout,
         }
 
-    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        """Go on from a snapshot, or cold if another release laid its program out otherwise."""
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> bool:
+        """Go on from a snapshot; False if another release laid its program out otherwise."""
         if not np.array_equal(snapshot.get("layout", []), self._layout):
-            return
+            return False
         self.cut_lower = snapshot["cut_lower"]
-        self.cut_tags = snapshot.get("cut_tags", np.full(len(self.cut_lower), -1))
-        self._cuts = sparse.csr_array(
+        self.cuts = sparse.csr_array(
             (snapshot["cut_values"], snapshot["cut_columns"], snapshot["cut_starts"]),
             shape=(len(self.cut_lower), len(self.cost)),
         )
-        self._set_basis(snapshot["basis"])
+        if self._highs:
+            self._highs.set_basis_codes(snapshot["basis"], len(self.cost))
+        return True
+
+
+def sparse_rows(columns: Ints, coefficients: Floats, width: int) -> sparse.csr_array:
+    """Both arrays have shape (term, row). A column that a row has twice is summed."""
+    used = (coefficients != 0).T
+    starts = np.append(0, used.sum(axis=1).cumsum())
+    rows = sparse.csr_array((coefficients.T[used], columns.T[used], starts), (len(used), width))
+    rows.sum_duplicates()
+    return rows
 
 
 def _positions(labels: Ints) -> Ints:

@@ -37,10 +37,9 @@ class _Part:
 
 
 class Stepwise:
-    """Stands in for ``Highs``. ``steps`` gives the step of every column that a problem may have.
+    """Stands in for ``Highs``. ``steps`` gives the step of every column.
 
     Attributes:
-        seen: The columns that the next problem has.
         culprit: After an infeasible solve, rows that are infeasible by themselves.
     """
 
@@ -48,7 +47,6 @@ class Stepwise:
         self._highs, self._steps, self._tolerance = Highs(options), steps, tolerance
         self._parts: list[_Part] = []
         self._codes: Ints = np.empty(0, dtype=np.int8)
-        self.seen: Bools = np.ones(len(steps), dtype=bool)
         self.culprit: Ints | None = None
         self._apart = np.ones(steps.max() + 1, dtype=bool)
         self.begin()
@@ -68,7 +66,7 @@ class Stepwise:
 
     def _split(self, problem: LinearProblem) -> None:
         matrix, before = problem.matrix(), self._parts
-        of_column = (np.cumsum(self._apart) - 1)[self._steps[self.seen]]
+        of_column = (np.cumsum(self._apart) - 1)[self._steps]
         of_row, filled = np.zeros(matrix.shape[0], dtype=int), np.diff(matrix.indptr) > 0
         of_row[filled] = np.maximum.reduceat(of_column[matrix.indices], matrix.indptr[:-1][filled])
         codes = np.full(sum(matrix.shape), BASIC)
@@ -91,7 +89,7 @@ class Stepwise:
         self._problem, self.culprit = problem, None
         self._split(problem)
         values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
-        cost = problem.cost + self._price[self.seen] * (len(self._parts) > 1)
+        cost = problem.cost + self._price * (len(self._parts) > 1)
         worth, unproven = np.zeros(len(problem.cost)), 0.0
         for number, part in enumerate(self._parts):
             try:
@@ -113,7 +111,7 @@ class Stepwise:
         self._passes += 1
         if self._passes <= _PASSES_OF_MEAN_PRICES:
             share = 1.0 if self._passes <= _PASSES_OF_NEW_PRICES else 0.5
-            self._price[self.seen] += share * (worth - self._price[self.seen])
+            self._price += share * (worth - self._price)
         objective = float(problem.cost @ values)
         return Solution(values, duals, objective, objective - unproven)
 
@@ -198,7 +196,9 @@ class Stepwise:
 
     def delete_basic_rows(self, first: int, may_go: Bools) -> Bools:
         codes = self.basis_codes()
-        cuts = np.count_nonzero(self.seen) + first
+        cuts = len(self._steps) + first
+        if len(codes) != cuts + len(may_go):
+            return np.ones(len(may_go), dtype=bool)
         keep: Bools = ~may_go | (codes[cuts:] != BASIC)
         self.set_basis_codes(np.append(codes[:cuts], codes[cuts:][keep]), 0)
         return keep

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,9 @@ from ...grid.flow._trip_flows import TripFlows, elements_in_service
 from ...thermal._limits import Limits, effective_limits, highest_current, or_infinite
 from ...thermal._models import AnySpec
 from ._security import Security
-from ._study import Study
+
+if TYPE_CHECKING:
+    from ._study import Study
 
 SHORT_TIME_COLUMN = "max_loading_percent_nminus1"
 _STATES_KEPT = 4
@@ -91,7 +94,7 @@ class Contingencies:
         limit_c: Their temperatures, shape (hot spot and top oil, transformer, 1).
     """
 
-    def __init__(self, study: Study, security: Security) -> None:
+    def __init__(self, study: "Study", security: Security) -> None:
         self.study, self.reaction_h = study, security.reaction_min / 60
         self.trips = list(security.trips or elements_in_service(study.network, BRANCH_TABLES))
         for table, index in security.trips or ():
@@ -177,7 +180,7 @@ def temperature_limits(limits: list[Limits]) -> Floats:
     return np.array(pairs).T.reshape(2, -1, 1)
 
 
-def _by_branch(study: Study, value: float | str, *, needed: bool = True) -> Floats:
+def _by_branch(study: "Study", value: float | str, *, needed: bool = True) -> Floats:
     """One number for all branches, or each one's own from a column, where ``needed`` by default."""
     net, network = study.net, study.network
     if not isinstance(value, str):

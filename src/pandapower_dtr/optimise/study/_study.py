@@ -28,6 +28,7 @@ from ...grid.flow._sources import Sources
 from ...grid.flow._topology import SpanningForest, energised_nodes, islands, reactive_shares
 from ...grid.flow._units import read_units
 from ...thermal._limits import highest_current
+from ._contingencies import Contingencies
 from ._rated_transformers import Strategy, read_transformers
 from ._settings import Settings
 from ._watched import WatchedPowers
@@ -91,6 +92,7 @@ class Study:
             text = f"A switch's in_ka sets the limit of {by_switch.sum()} of the branches."
             report(Note("switch_limit", text, network.owners(np.flatnonzero(by_switch))))
         report(*rating_doubts(net, self.transformers.elements), *unrated_notes(net, network))
+        self.trips = Contingencies(self, settings.security) if settings.security else None
 
     def checked_limit_in(self, steps: slice) -> Floats:
         """``own_limit``, and the nameplate where a branch has none."""
@@ -189,6 +191,17 @@ class Study:
         rated = np.isfinite(self.loading_limit.min(axis=1)) & self.network.in_service
         rated[self.winding_triples] = True
         return np.flatnonzero(rated & np.isin(self.network.table, TRANSFORMER_TABLES))
+
+    @cached_property
+    def highest_energy_price(self) -> float:
+        """Per MWh, and at least 1: the scale of the costs."""
+        return float(max(np.abs(each.linear).max(initial=1.0) for each in self.costs.values()))
+
+    @cached_property
+    def highest_price(self) -> float:
+        """The same with shedding."""
+        shedding = self.shed_cost[np.isfinite(self.shed_cost)]
+        return float(shedding.max(initial=self.highest_energy_price))
 
     @cached_property
     def reactive_shares(self) -> Floats:

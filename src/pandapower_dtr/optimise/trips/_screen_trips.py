@@ -28,11 +28,12 @@ from ...thermal._limits import (
 )
 from ...thermal._models import model_of
 from ...thermal._seen_loading import unseen_loading
+from ...thermal._trip_times import Timeline
 from ...thermal.models.kinds._schedule import Schedule
 from ...thermal.specs import _scenarios
 from .._result import DispatchResult, started_models
 from ._dispatched_flows import AfterTrip, DispatchedFlows, dispatched_loading
-from ._worst_moments import TEMPERATURES, Survivor, Timeline
+from ._worst_moments import TEMPERATURES, Survivor
 
 Row: TypeAlias = dict[str, Any]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ...thermal._limits import Limits, or_infinite
+from ...thermal._trip_times import Timeline
 from ...thermal.models._interface import Model
 from ...thermal.models._parameters import OIL
 from ...thermal.models._response import Run, step_curves
@@ -17,31 +18,6 @@ TEMPERATURES = ("hot_spot_c", "top_oil_c")
 _TICK_H = 0.1 / 60
 _STEPS_AT_ONCE = 200_000
 _TIE_K = 1e-7
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """When steps begin, in hours. The last one goes on for ever."""
-
-    begins_h: Floats
-
-    def last_steps(self, starts: Ints, hours: float) -> Ints:
-        """The step in which an outage from each of ``starts`` ends."""
-        ends = np.searchsorted(self.begins_h, self.begins_h[starts] + hours - 1e-9) - 1
-        return np.maximum(ends, starts)
-
-    def highest(self, values: Floats, starts: Ints, hours: float) -> Floats:
-        """The highest value in each outage."""
-        edges = np.column_stack([starts, self.last_steps(starts, hours) + 1]).ravel()
-        return np.maximum.reduceat(np.append(values, 0.0), edges)[::2]
-
-    def outages(self, starts: Ints, hours: float) -> tuple[Ints, Floats]:
-        """The steps of each outage and its hours in them, (outage, part), padded with no time."""
-        last = self.last_steps(starts, hours)[:, None]
-        steps = starts[:, None] + np.arange((last[:, 0] - starts).max() + 1)
-        since_h = self.begins_h[np.minimum(steps, last)] - self.begins_h[starts, None]
-        since_h = np.where(steps > last, hours, since_h)
-        return np.minimum(steps, last), np.diff(since_h, append=hours, axis=1)
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,6 @@ from ..._series import (
     refuse_where,
 )
 from ..._types import Floats
-from ...optimise.constraints.heat._correction import (
-    TEMPERATURE_TOLERANCE_K,
-    inexact_units,
-    stand_in_start,
-)
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec
 from ...thermal._seen_loading import unseen_loading
@@ -33,6 +28,11 @@ from ...thermal.models._three_winding import WINDINGS, ThreeWindingSpec
 from .._ceilings import AGEING, critical_step
 from .._conditions import Conditions
 from .._inputs import series_index
+from .lags._correction import (
+    TEMPERATURE_TOLERANCE_K,
+    inexact_units,
+    stand_in_start,
+)
 
 # A little over what the constraints allow themselves, for the heat that a part of a study forgets.
 _ACCEPTED_K = 1.25 * TEMPERATURE_TOLERANCE_K

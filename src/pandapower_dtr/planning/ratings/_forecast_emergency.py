@@ -9,23 +9,15 @@ import numpy as np
 
 from ..._errors import SolverError
 from ..._types import Floats, Ints
+from ...thermal._trip_times import INSTANT_H, Timeline, worst_times
 from ...thermal.models._response import Run, hot_spot_of
 from .._ceilings import AGEING, CURRENT, HOT_SPOT, TOP_OIL, Ceilings
 from .._search import TOLERANCE, largest_within
-from ._forecast_normal import (
-    INSTANT_H,
-    KEPT_K,
-    ON_LIMIT_K,
-    Found,
-    Horizon,
-    peaks_c,
-    temperature_limits,
-)
+from ._forecast_normal import KEPT_K, ON_LIMIT_K, Found, Horizon, peaks_c, temperature_limits
 
 # The search runs in this many p.u., so that it stops within 1e-4 p.u.
 _SCALE = 1e-4 / TOLERANCE
-_MOST_ROUNDS, _HALVINGS = 40, 8
-_THERMOSTAT_GRID_H = 1 / 12
+_MOST_ROUNDS = 40
 # Stands for a runaway, or for a limit that is left out.
 _FAR_K = 1e3
 # Pieces of steps in one response, which then stays in the cache.
@@ -96,57 +88,23 @@ class _Trips:
         return np.where(found == top, high, np.nan_to_num(found) * _SCALE), limit
 
     def breaches(self, cells: Ints, rating: Floats) -> tuple[Ints, Floats]:
-        """The cells whose rating breaks a limit from some moment, and the worst such moment.
+        """The cells whose rating breaks a limit from some moment, and the worst such moment."""
+        horizon = self.horizon
+        if not len(cells):
+            return cells, np.empty(0)
 
-        Wherever a gap of the grid leaves room for a worse breach, it is halved.
-        """
-        worst_k, worst_h = np.full(len(rating), KEPT_K), np.full(len(rating), np.nan)
-        cells, moments = self._grid(cells)
-        excess = np.full(len(cells), np.nan)
-        for _ in range(_HALVINGS):
-            new = np.flatnonzero(np.isnan(excess))
-            own, at = cells[new], moments[new]
-            excess[new] = self._excess_k(own, at, self._states(own, at), rating[own]).max(axis=0)
-            np.maximum.at(worst_k, own, excess[new])
-            worst = excess[new] == worst_k[own]
-            worst_h[own[worst]] = at[worst]
-            hidden_k = _peaks_between(cells, moments, excess, self.horizon.model.monotone)
-            gaps = np.flatnonzero(hidden_k > worst_k[cells[1:]] + KEPT_K)
-            if not len(gaps):
-                break
-            moments = np.insert(moments, gaps + 1, (moments[gaps] + moments[gaps + 1]) / 2)
-            excess = np.insert(excess, gaps + 1, np.nan)
-            cells = np.insert(cells, gaps + 1, cells[gaps])
-        broken = np.flatnonzero(~np.isnan(worst_h))
-        return broken, worst_h[broken]
+        def excess(cases: Ints, moments: Floats) -> Floats:
+            own = cells[cases]
+            by_limit = self._excess_k(own, moments, self._states(own, moments), rating[own])
+            return np.asarray(by_limit.max(axis=0, keepdims=True))
 
-    def _grid(self, cells: Ints) -> tuple[Ints, Floats]:
-        """Moments of each cell in order: its ends, where an emergency would just reach another
-        step's weather, and between them ever further apart as the lags die away."""
-        model, edges_h, step_h = self.horizon.model, self.horizon.edges_h, self.horizon.step_h
-        if model.monotone:
-            inner = 2 * model.nominal.tau_h.min() * 3.0 ** np.arange(12)
-            step, which = np.nonzero(inner < 0.35 * step_h[:, None])
-        else:
-            inner = np.arange(0, step_h.max(), _THERMOSTAT_GRID_H)
-            step, which = np.nonzero(inner < step_h[:, None] - 1e3 * INSTANT_H)
-        reaching = edges_h[1:-1] - self.duration_h + 2 * INSTANT_H
-        times = [
-            edges_h[:-1] + INSTANT_H,
-            edges_h[:-1] + step_h / 2,
-            edges_h[1:] - INSTANT_H,
-            edges_h[step] + inner[which] + INSTANT_H,
-            reaching[reaching > 0],
-        ]
-        time_h = np.sort(np.concatenate(times))
-        step = edges_h.searchsorted(time_h) - 1
-        # Of moments that all but coincide, the last stands for the others.
-        apart = np.append((np.diff(time_h) > 1e3 * INSTANT_H) | (np.diff(step) > 0), True)
-        step, moments = step[apart], (time_h - edges_h[step])[apart]
-        first, own = step.searchsorted(np.arange(len(step_h) + 1)), cells % len(step_h)
-        count = np.diff(first)[own]
-        place = np.arange(count.sum()) + (first[own] - count.cumsum() + count).repeat(count)
-        return cells.repeat(count), moments[place]
+        # From these times an emergency just reaches another step's weather.
+        reaching = horizon.edges_h[1:-1] - self.duration_h + 2 * INSTANT_H
+        steps, kept_k = cells % len(horizon.step_h), np.array(KEPT_K)
+        (worst_k,), (worst_h,) = worst_times(
+            excess, horizon.model, horizon.step_h, steps, kept_k, reaching[reaching > 0]
+        )
+        return cells[worst_k > KEPT_K], worst_h[worst_k > KEPT_K]
 
     def _states(self, cells: Ints, moments: Floats) -> Floats:
         states, steps = self.before[:, cells], len(self.horizon.step_h)
@@ -165,22 +123,20 @@ class _Trips:
         """By limit, for emergencies that begin in ``states``; the current never counts."""
         horizon, steps = self.horizon, len(self.horizon.step_h)
         units, step = np.divmod(cells, steps)
-        begin_h = horizon.edges_h[step] + moments
-        ends_h = np.append(horizon.edges_h[1:-1], np.inf)
-        pieces = ends_h.searchsorted(begin_h + self.duration_h) - step + 1
+        timeline = Timeline(horizon.edges_h[:-1])
+        pieces = timeline.last_steps(step, self.duration_h, moments) - step + 1
         excess = np.full((4, len(cells)), -np.inf)
         for count in np.flatnonzero(np.bincount(pieces)).tolist():
             chosen = np.flatnonzero(pieces == count)
             for batch in np.array_split(
                 chosen, min(1 + len(chosen) * count // _BATCH, len(chosen))
             ):
-                met = step[batch, None] + np.arange(count)
-                until_h = np.minimum(ends_h[met] - begin_h[batch, None], self.duration_h)
+                met, length_h = timeline.outages(step[batch], self.duration_h, moments[batch])
                 air = horizon.ambient[units[batch, None], met]
                 run = horizon.model.take(units[batch]).respond(
                     loading[batch, None].repeat(count, 1),
                     air,
-                    np.diff(until_h, prepend=0),
+                    length_h,
                     states[:, batch],
                 )
                 excess[HOT_SPOT, batch] = _highest(run.hot_spot_peak_c)
@@ -195,16 +151,3 @@ class _Trips:
 def _highest(values: Floats) -> Floats:
     """Of each row, and finite. NumPy is slow along a short last axis."""
     return np.asarray(np.asfortranarray(values).max(axis=1).clip(max=10 * _FAR_K))
-
-
-def _peaks_between(cells: Ints, moments: Floats, excess: Floats, smooth: bool) -> Floats:
-    """How high the excess may be in each gap between two moments of a cell; else NaN.
-
-    A smooth peak lies under both lines through its neighbours. Coolers that switch leave sharp
-    ones, so there the higher line counts.
-    """
-    width = np.where(np.diff(cells) == 0, np.diff(moments), np.nan)
-    slope = np.pad(np.diff(excess) / width, 1, constant_values=np.nan)
-    from_left = excess[:-1] + np.maximum(slope[:-2], 0) * width
-    from_right = excess[1:] - np.minimum(slope[2:], 0) * width
-    return np.asarray((np.fmin if smooth else np.fmax)(from_left, from_right))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._errors import SolverError
 from ..._types import Bools, Floats, Ints
+from ...thermal._trip_times import INSTANT_H
 from ...thermal.models._ageing import hot_spot_at_rate
 from ...thermal.models._interface import Model
 from ...thermal.models._parameters import OIL
@@ -20,7 +21,6 @@ KEPT_K = 0.01
 """The searches stop this close above a limit."""
 ON_LIMIT_K = 0.05
 """A unit that has followed its ratings may be this far over a limit, and still counts as on it."""
-INSTANT_H = 1e-7
 _FREE_ROUNDS, _MOST_ROUNDS = 16, 120
 _SETTLED_PU = 1e-4
 # In oil time constants. A longer fade is smoother, and gives up more.

@@ -14,7 +14,6 @@ from ...grid._accounting import controller_notes
 from ...grid._profiles import ProfileMapping
 from ...grid._tables import Net, describe, indices_in, require_net, working_copy
 from ...grid.flow._outages import Outage
-from ...optimise.study._contingencies import Contingencies
 from ...optimise.study._rated_transformers import STRATEGIES, Strategy
 from ...optimise.study._study import Study
 from ._growth import Growth, check_growth, growth_table
@@ -176,9 +175,8 @@ def _doubts(study: Study, new: Connection, node: int) -> Iterator[Note]:
         yield Note(
             "unused_option", "The power factor has no effect without ac, so the size is too large."
         )
-    if (security := study.settings.security) is None:
+    if (trips := study.trips) is None:
         return
-    trips = Contingencies(study, security)
     cutting = {
         trips.trips[trip]
         for state, _ in trips.states_in(slice(None))

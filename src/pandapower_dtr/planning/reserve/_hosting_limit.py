@@ -101,8 +101,7 @@ def limit_name(study: Study, limit: Limit) -> str | None:
 
 
 def _trips_of(study: Study, limit: Limit) -> Contingencies | None:
-    security = study.settings.security
-    return Contingencies(study, security) if security and limit.after_trip else None
+    return study.trips if limit.after_trip else None
 
 
 def limit_profile(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ._curve import StepCurves
 from ._lag import run_lag, run_lag_backwards
 from ._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, WINDING, Parameters
@@ -59,6 +59,11 @@ class Run:
     @cached_property
     def after(self) -> Floats:
         return self.result("after")
+
+    @property
+    def coolers_held_back(self) -> Bools:
+        """The steps in some part of which a stronger cooling stage is off."""
+        return np.zeros(self.loading.shape, dtype=bool)
 
     def result(self, name: str) -> Floats:
         """Work out one of the attributes."""

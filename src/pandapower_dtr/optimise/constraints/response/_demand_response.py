@@ -12,11 +12,11 @@ import pandas as pd
 from ...._series import HOUR
 from ...._types import Floats, Ints
 from ....grid._demand_columns import Curtailments, Deferrals, Stores, read_demand_response
+from ...driver._review import NOT_WHOLE, Review
 from ...program._program import Program
-from ...program._solvers import Solution
 from ...program._terms import Term, add_constraint, add_variable
 from ...study._study import Study
-from .._family import Carried, Family, LoadChange, Outcome, Window
+from .._family import Candidate, Carried, Family, LoadChange, Outcome, Window
 from ._curtailment_rows import (
     CurtailmentConstraints,
     define_curtailment_constraints,
@@ -86,9 +86,9 @@ class _Response(Family):
         wanted = self.study.units["load"].wanted_mw[self._loads, steps]
         return np.maximum(wanted, 0) * self._supplied(steps)
 
-    def _longest(self, solution: Solution, owed: Ints, hours: Floats) -> float:
+    def _longest(self, values: Floats, owed: Ints, hours: Floats) -> float:
         """The most of these hours among the offers that end in debt."""
-        in_debt = solution.values[owed[:, -1]] > 1e-9 * self.study.power_scale_mw
+        in_debt = values[owed[:, -1]] > 1e-9 * self.study.power_scale_mw
         return float(hours[in_debt].max(initial=0.0))
 
     def _report(self, window: Window, outcome: Outcome, paid_mw: Floats, **tables: Floats) -> None:
@@ -131,13 +131,14 @@ class DeferredLoads(_Response):
         self.program.upper[last] = np.where(goes_on.any(axis=1) & window.may_owe, np.inf, 0.0)
         self.program.cost[last] = self._debt_price[:, 0]
 
-    def foresight_h(self, solution: Solution) -> float:
-        return self._longest(solution, self._queues.owed_columns, self._offers.delay_h)
+    def foresight_h(self, values: Floats) -> float:
+        return self._longest(values, self._queues.owed_columns, self._offers.delay_h)
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
         queues, step_h = self._queues, window.step_h[: window.kept]
         deferred, served, owed = (
-            solution.values[columns[:, : window.kept]].clip(0)
+            candidate.values[columns[:, : window.kept]].clip(0)
             for columns in (queues.deferred_columns, queues.served_columns, queues.owed_columns)
         )
         self._report(
@@ -185,14 +186,16 @@ class CurtailedLoads(_Response):
         available = self._offers.share[:, None] * self._demand_mw(window.steps)
         self._calls.load(available, self._steering_price, np.maximum(allowed_h - self._used_h, 0))
 
-    def refine(self, solution: Solution) -> bool:
-        if self._calls.keeps_caps(solution.values):
-            return False
-        self._calls.count_calls()
-        return True
+    def evaluate(self, candidate: Candidate) -> Review:
+        return Review() if self._calls.keeps_caps(candidate.values) else NOT_WHOLE
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        curtailed = self._calls.curtailed(solution.values)[:, : window.kept]
+    def update(self, candidate: Candidate) -> None:
+        if not self._calls.keeps_caps(candidate.values):
+            self._calls.count_calls()
+
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
+        curtailed = self._calls.curtailed(candidate.values)[:, : window.kept]
         self._report(window, outcome, curtailed, curtailed_mw=curtailed)
         used_h = self._used_h[:, None] + self._calls.hours_called(curtailed).cumsum(axis=1)
         outcome.carried["fatigue_h"] = used_h[:, -1]
@@ -248,13 +251,14 @@ class StoredLoads(_Response):
         same_period = ~np.logical_or.accumulate(self._opens[:, later], axis=1)
         self._period_left_h = same_period @ self.study.step_h[later]
 
-    def foresight_h(self, solution: Solution) -> float:
+    def foresight_h(self, values: Floats) -> float:
         hours = np.minimum(self._period_left_h, _LONGEST_FORESIGHT_H) * self._offers.shifts
-        return self._longest(solution, self._stores.owed_columns, hours)
+        return self._longest(values, self._stores.owed_columns, hours)
 
-    def settle(self, solution: Solution, window: Window, outcome: Outcome) -> None:
-        reduction = self._stores.reduction(solution.values)[:, : window.kept]
-        owed = solution.values[self._stores.owed_columns[:, : window.kept]]
+    def settle(self, candidate: Candidate, outcome: Outcome) -> None:
+        window = candidate.window
+        reduction = self._stores.reduction(candidate.values)[:, : window.kept]
+        owed = candidate.values[self._stores.owed_columns[:, : window.kept]]
         lowered = reduction.clip(0)
         self._report(
             window,

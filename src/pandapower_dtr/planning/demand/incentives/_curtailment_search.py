@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._types import Floats
-from ....optimise.constraints.heat._offsets import ON_LIMIT_K, Offsets
 from ....optimise.program._solvers import Solution
+from ..lags._offsets import ON_LIMIT_K, Offsets
 from ._curtailment_guess import FirstGuesses
 from ._curtailment_program import CurtailmentProblem, CurtailmentProgram
 

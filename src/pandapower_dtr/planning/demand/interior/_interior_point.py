@@ -16,8 +16,8 @@ import numpy as np
 
 from ...._errors import SolverError
 from ...._types import Bools, Floats
-from ....optimise.constraints.heat._correction import Correction
 from .._station import Station
+from ..lags._correction import Correction
 from ._stage_system import StageSystem
 from ._thermal_rows import PEAK_ALLOWANCE_K, ThermalRows
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...._types import Floats
-from ....optimise.constraints.heat._correction import Correction
 from ....thermal.models._ageing import rate_growth, relative_rate
 from ....thermal.models._lag import run_lag_backwards
 from ....thermal.models._parameters import HOT_SPOT_SIGNS, OIL, WINDING
 from .._station import Station
+from ..lags._correction import Correction
 
 # Moments inside a step at which the hot spot is watched, in winding time constants.
 _WATCHED = np.array([0.4, 1.0, 1.6, 2.3, 3.1, 4.2, 6.0, 10.0, 20.0, 60.0])

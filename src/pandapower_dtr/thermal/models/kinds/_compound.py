@@ -233,6 +233,12 @@ class _CompoundRun(Run):
     def aged_by_winding(self) -> Floats:
         return self._by_row(np.add, self._curves.aged_h())
 
+    @property
+    def coolers_held_back(self) -> Bools:
+        switches = np.diff(self._first, append=self._curves.level.shape[1]) > 1
+        weaker = self.after[-1] < len(self._model.stages) - 1
+        return np.asarray(weaker | switches.reshape(weaker.shape))
+
     def result(self, name: str) -> Floats:
         if name == "before":
             return np.concatenate([self._start[..., None], self.after[..., :-1]], axis=-1)

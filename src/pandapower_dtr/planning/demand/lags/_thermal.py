@@ -1,4 +1,4 @@
-"""The thermal constraints that dispatch, demand response and planning share.
+"""The thermal constraints of one transformer's demand response.
 
 The lags are linear in their heat inputs, and the heat inputs are curves of the loading. ``LagRows``
 holds the linear part. ``ThermalConstraints.refine`` replays each solution through the exact model
@@ -8,17 +8,16 @@ and adds tangents where the two differ, until the replay keeps the limits.
 import numpy as np
 
 from ...._types import Bools, Floats
+from ....optimise.constraints.heat._life import LIFE_ROUNDING_H, STEEPEST_AGEING_RATE
+from ....optimise.driver._tolerances import TOLERANCES
 from ....thermal.models._ageing import hot_spot_at_rate, relative_rate
 from ....thermal.models._interface import highest_winding
 from ....thermal.models._parameters import OIL, OIL_FLOW
 from ....thermal.models._response import Response, step_curves
-from ._correction import LIFE_ROUNDING_H, TEMPERATURE_TOLERANCE_K, Correction
+from ._correction import TEMPERATURE_TOLERANCE_K, Correction
 from ._heat_inputs import HEAT_TOLERANCE_K
-from ._lag_rows import LIFE_MARGIN, LagRows
+from ._lag_rows import LagRows
 
-_PRICED_LIFE_TOLERANCE = 0.01
-# Steeper tangents make the program ill-conditioned, and no budget allows such rates.
-_STEEPEST_AGEING_RATE = 1e4
 _PASSES_BEFORE_RATCHET = 12
 
 
@@ -38,21 +37,19 @@ class ThermalConstraints(LagRows):
         too_hot = self._over(peak, exact.curves.at(0.0), self.hot_spot_limit)
         oil_start = exact.lags_before[OIL] + self._direct
         oil_too_hot = self._over(exact.top_oil_peak_c, oil_start, self.top_oil_limit)
-        ages_wrongly = self._ages_wrongly(exact, peak, booked_h)
+        ages_wrongly = self._ages_wrongly(exact, peak)
         overheats = np.asarray((too_hot | oil_too_hot).any(axis=1))
         if self.correction:
             units = self.inexact
             too_hot[units] = oil_too_hot[units] = False
             overheats[units] = self._follow(self.correction, values, loading)
-            lived = np.isfinite(self._budget_h).any(axis=1) | self._priced
+            lived = np.isfinite(self._budget_h).any(axis=1)
             ages_wrongly[units] |= (overheats & lived)[units]
-        self.corrected = wrong = overheats | ages_wrongly
+        wrong = overheats | ages_wrongly
         stale = self._cap_oil_flow(exact, values, wrong)
         if not wrong.any():
             return stale
-        # A kelvin is about a tenth more ageing, so for life alone the heat can be coarser.
-        coarseness = np.where(overheats, 1.0, self.life_margin / LIFE_MARGIN)[:, None]
-        self.tangents.add(exact.loading, wrong[:, None], values, coarseness * HEAT_TOLERANCE_K)
+        self.tangents.add(exact.loading, wrong[:, None], values)
         # A step's start is the end of the step before, unless the ambient jumps. The run's own
         # start gets no cut: a later run may be given one that is over the limit by the tolerance.
         jumps = ~self.parameters.ambient_lags & (np.arange(len(self.step_h)) > 0)
@@ -66,16 +63,9 @@ class ThermalConstraints(LagRows):
     def _follow(self, correction: Correction, values: Floats, loading: Floats) -> Bools:
         units = self.inexact
         spent = values[self.life_columns] >= self._budget_h * (1 - 1e-6)
-        moved = correction.follow(
-            loading[..., units, :], self._budget_h[units], spent[units], self._priced[units, None]
-        )
+        moved = correction.follow(loading[..., units, :], self._budget_h[units], spent[units])
         self._write_offsets(correction)
         return moved
-
-    def tighten(self, values: Floats, exact: Response, units: Bools) -> None:
-        """Bring these units' heat onto its curves at the replayed loading."""
-        self._cap_oil_flow(exact, values, units)
-        self.tangents.add(exact.loading, units[:, None], values)
 
     def _over(self, peak: Floats, at_start: Floats, limit: Floats) -> Bools:
         allowed = np.repeat(limit + TEMPERATURE_TOLERANCE_K, peak.shape[1], axis=1)
@@ -84,17 +74,14 @@ class ThermalConstraints(LagRows):
         allowed[given, 0] = np.maximum(allowed[given, 0], at_start[given, 0] + 1e-6)
         return peak > allowed
 
-    def _ages_wrongly(self, exact: Response, peak_c: Floats, booked_h: Floats) -> Bools:
+    def _ages_wrongly(self, exact: Response, peak_c: Floats) -> Bools:
         at_most = relative_rate(peak_c, self.parameters.upgraded) * self.step_h
-        if (at_most.cumsum(axis=1) <= self._budget_h).all() and not self._priced.any():
-            return np.zeros(len(self._priced), dtype=bool)
+        if (at_most.cumsum(axis=1) <= self._budget_h).all():
+            return np.zeros(len(peak_c), dtype=bool)
         used = (self._life_weight * exact.aged_h).cumsum(axis=1)
         overdrawn = np.asarray((used > self._budget_h + LIFE_ROUNDING_H).any(axis=1))
         overdrawn[self.inexact] = False  # their own model decides
-        unbooked = used[:, -1] - (self._life_weight * booked_h).sum(axis=1)
-        tolerance = _PRICED_LIFE_TOLERANCE * used[:, -1] + 1e-4 * self.step_h.sum()
-        wrongly: Bools = overdrawn | (self._priced & (unbooked > tolerance))
-        return wrongly
+        return overdrawn
 
     def _cap_oil_flow(self, exact: Response, values: Floats, wrong: Bools) -> bool:
         """Bound the cooling term by its true value where no tangent can; say if a bound was stale.
@@ -108,9 +95,7 @@ class ThermalConstraints(LagRows):
         cap = self._program.upper[columns]
         uncut = self._overshoots & (exact.loading < self.tangents.slow_convex_from)
         invented = uncut & (values[columns] > true + HEAT_TOLERANCE_K) & wrong[:, None]
-        # Steps that are solved in turn take several rounds of passes to settle.
-        patience = _PASSES_BEFORE_RATCHET * (4 if self._program.stepwise else 1)
-        stale = (cap < true - TEMPERATURE_TOLERANCE_K) & (self._passes < patience)
+        stale = (cap < true - TEMPERATURE_TOLERANCE_K) & (self._passes < _PASSES_BEFORE_RATCHET)
         cap = np.where(stale, np.where(uncut, true, np.inf), cap)
         self._program.upper[columns] = np.where(invented, true, cap)
         return bool(stale.any())
@@ -121,23 +106,17 @@ class ThermalConstraints(LagRows):
             decay = np.exp(-offset_h / self.parameters.tau_h)[:, where]
             columns, coefficients = self.step_terms(where, np.ones(where.sum()), decay)
             limit = np.broadcast_to(self.hot_spot_limit, where.shape)[where]
-            self._program.add_cuts(
-                np.vstack([columns, self.excess_columns[0][where]]),
-                np.vstack([-coefficients, np.ones(len(limit))]),
-                -limit,
-            )
+            self._program.add_cuts(columns, -coefficients, -limit)
 
     def _cut_oil_jumps(self, where: Bools) -> None:
         """Under IEEE the top oil jumps with the ambient, so the start of a step is limited too."""
-        columns = np.stack(
-            [self._before[OIL][where], self._direct_ambient[where], self.excess_columns[1][where]]
-        )
+        columns = np.stack([self._before[OIL][where], self._direct_ambient[where]])
         limit = np.broadcast_to(self.top_oil_limit, where.shape)[where]
-        self._program.add_cuts(columns, np.outer([-1, -1, 1], np.ones(len(limit))), -limit)
+        self._program.add_cuts(columns, -np.ones(columns.shape), -limit)
 
     def _cut_ageing(self, exact: Response, booked_h: Floats, wrong: Bools) -> None:
         """aged ≥ its tangent in a step's starting lags and heat, in which it is convex."""
-        steepest = hot_spot_at_rate(_STEEPEST_AGEING_RATE, self.parameters.upgraded)
+        steepest = hot_spot_at_rate(STEEPEST_AGEING_RATE, self.parameters.upgraded)
         excess = np.maximum(exact.hot_spot_peak_c - steepest, 0)
         curves = step_curves(
             self.parameters, exact.lags_before, exact.target, self._direct - excess, self.step_h
@@ -147,7 +126,9 @@ class ThermalConstraints(LagRows):
         elapsed = np.arange(1, aged.shape[1] + 1)
         counted = self._life_weight * aged
         typical = np.minimum(self._budget_h / elapsed, counted.mean(axis=1, keepdims=True))
-        negligible = self.life_margin / 2 * np.maximum(counted, typical.min(axis=1, keepdims=True))
+        negligible = (
+            TOLERANCES.life_margin / 2 * np.maximum(counted, typical.min(axis=1, keepdims=True))
+        )
         where = wrong & (self._life_weight * (exact.aged_h - booked_h) > negligible)
         constant = aged - by_level * curves.level - (by_amplitude * curves.amplitude).sum(axis=0)
         columns, coefficients = self.step_terms(where, by_level[where], by_amplitude[:, where])

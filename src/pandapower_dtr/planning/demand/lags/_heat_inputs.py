@@ -5,15 +5,14 @@ import numpy as np
 import pandas as pd
 
 from ...._types import Bools, Floats, Ints
+from ....optimise.program._program import Program
+from ....optimise.program._terms import Term, add_constraint
 from ....thermal.models._parameters import OIL, OIL_FLOW, WINDING, Parameters
-from ...program._program import Program
-from ...program._terms import Term, add_constraint
 
 HEAT_TOLERANCE_K = 0.002
 _CURVES = pd.Index(["oil", "winding", "oil_less_oil_flow"], name="heat_curve")
 # Each curve is the heat of one lag, less this much of the oil flow's.
 _LAG_OF_CURVE, _LESS_OIL_FLOW = [OIL, WINDING, OIL], np.array([0.0, 0.0, 1.0])[:, None, None]
-_ALL = slice(None)
 _LOADING_GRID = np.linspace(0, 3, 601)[None]
 
 
@@ -51,7 +50,8 @@ class HeatTangents:
         merged = np.isfinite(self.slow_convex_from)
         self._applies = np.stack([np.ones_like(merged), np.ones_like(merged), merged])
         self._convex_from = np.where(merged, self.slow_convex_from, 0.0)
-        self.place(np.zeros(self._loading.shape))
+        slope, program.row_lower[self._rows] = self._tangents(np.zeros(self._loading.shape))
+        program.coefficients[self._slopes] = -slope
 
     def _tangents(self, loading: Floats) -> tuple[Floats, Floats]:
         """Slopes and intercepts, shape (curve, unit, time)."""
@@ -65,18 +65,11 @@ class HeatTangents:
             intercept[-1] = heat[OIL] - heat[OIL_FLOW] - slope[-1] * at
         return np.where(self._applies, slope, 0.0), np.where(self._applies, intercept, -np.inf)
 
-    def place(self, loading: Floats, units: Bools | slice = _ALL) -> None:
-        """Put these units' tangents at this loading, and forget where they were."""
-        slope, intercept = self._tangents(loading)
-        self._program.row_lower[self._rows[:, units]] = intercept[:, units]
-        self._program.coefficients[self._slopes[:, units]] = -slope[:, units]
-
     def add(
         self,
         loading: Floats,
         where: Bools,
         values: Floats | None = None,
-        tolerance_k: Floats | float = HEAT_TOLERANCE_K,
     ) -> None:
         """Add tangents at this loading; with a solution's ``values``, where its heat is low."""
         program = self._program
@@ -86,7 +79,7 @@ class HeatTangents:
         if values is not None:
             heat = values[self._heat]
             modelled = heat[_LAG_OF_CURVE] - _LESS_OIL_FLOW * heat[OIL_FLOW]
-            moves &= modelled < intercept + slope * loading - tolerance_k
+            moves &= modelled < intercept + slope * loading - HEAT_TOLERANCE_K
         rows, entries = self._rows[moves], self._slopes[moves]
 
         def moved(array: np.ndarray) -> np.ndarray:

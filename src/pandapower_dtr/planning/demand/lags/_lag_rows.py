@@ -7,20 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ...._types import Bools, Floats, Ints
+from ....optimise.driver._tolerances import TOLERANCES
+from ....optimise.program._program import Program
+from ....optimise.program._terms import add_constraint, add_variable, earlier
 from ....thermal._limits import Limits, highest_current, or_infinite
 from ....thermal._models import AnySpec, model_of
 from ....thermal.models._parameters import HOT_SPOT_SIGNS, OIL, OIL_FLOW, Parameters
 from ....thermal.models._response import Response
-from ...program._program import Program
-from ...program._terms import add_constraint, add_variable, earlier
 from ._correction import Correction, inexact_units
 from ._heat_inputs import HeatTangents, define_heat_constraints
 
-# The model books this much more life than its tangents show, so that the replay stays inside the
-# budget while the tangents are still a little low.
-LIFE_MARGIN = 0.002
 _AMBIENT_PARTS = pd.Index(["before_oil_lag", "after_oil_lag"], name="ambient_part")
-_TEMPERATURES = pd.Index(["hot_spot", "top_oil"], name="temperature")
 
 
 def define_thermal_constraints(
@@ -45,8 +42,6 @@ def define_thermal_constraints(
     ambient, direct = add_variable(model, "ambient", [_AMBIENT_PARTS, *steps])
     aged = add_variable(model, "aged_h", steps, lower=0)
     life = add_variable(model, "life_h", steps)
-    # Zero, except when an infeasible program is explained: then the cuts can give way too.
-    add_variable(model, "excess_k", [_TEMPERATURES, *steps], lower=0, upper=0)
 
     decay = np.exp(-step_h / parameters.tau_h)
     before = np.concatenate([start[..., None], level[..., :-1]], axis=-1)
@@ -67,9 +62,7 @@ def define_thermal_constraints(
     add_constraint(model, "top_oil", steps, [(1, level[OIL]), (1, direct)], "<=")
     hot_spot = [*zip(HOT_SPOT_SIGNS.tolist(), level, strict=True), (1.0, direct)]
     add_constraint(model, "hot_spot", steps, hot_spot, "<=")
-    add_constraint(
-        model, "life_sum", steps, [(1, life), (-1, earlier(life)), (-1 - LIFE_MARGIN, aged)]
-    )
+    add_constraint(model, "life_sum", steps, [(1, life), (-1, earlier(life)), (-1, aged)])
     return loading
 
 
@@ -98,7 +91,6 @@ class LagRows:
         self.life_columns = program.columns("life_h")
         self.hot_spot_rows = program.rows("hot_spot")
         self.top_oil_rows = program.rows("top_oil")
-        self.excess_columns = program.columns("excess_k")
         self._heat = program.columns("heat")
         self._start = program.columns("lag_start")
         self._before = np.concatenate(
@@ -117,7 +109,7 @@ class LagRows:
         program.row_upper[self.top_oil_rows] = self.top_oil_limit
         self._booked_life = program.entries(program.rows("life_sum"), self.aged_columns)
         self._life_weight = np.ones(self.aged_columns.shape)
-        self.set_life_margin(LIFE_MARGIN)
+        self._write_life_weights()
         self._overshoots = self.parameters.k21 > 1
         self.tangents = HeatTangents(program, self.parameters)
 
@@ -126,21 +118,18 @@ class LagRows:
         ambient: Floats,
         start: Floats | None = None,
         budget_h: Floats | None = None,
-        life_price: Floats | float = 0.0,
     ) -> None:
         """Begin a run.
 
         Args:
             start: As for ``Model.respond``: None or NaN starts steady at the first step.
             budget_h: The most life that may have been used by the end of each step; may be inf.
-            life_price: The objective's cost of an hour of life, shape (unit, 1).
         """
         program, shape = self._program, self.loading_columns.shape
         self._ambient = np.broadcast_to(ambient, shape)
         self._start_values = (
             np.full(self._start.shape, np.nan) if start is None else start[:3].copy()
         )
-        self._life_price = life_price
         if len(units := self.inexact):
             limit_c = np.stack([self.hot_spot_limit, self.top_oil_limit])[:, units]
             own = None if start is None else start[:, units]
@@ -150,10 +139,7 @@ class LagRows:
             self._start_values[:, units] = self.correction.start_lags
             self._write_offsets(self.correction)
         self._budget_h = np.broadcast_to(np.inf if budget_h is None else budget_h, shape)
-        self._priced = np.broadcast_to(life_price, shape)[:, 0] > 0
         self._passes = 0
-        self.corrected: Bools = np.zeros(shape[0], dtype=bool)
-        """The units for which the last ``refine`` tightened the program."""
         lagged, self._direct = self.parameters.split_ambient(self._ambient)
         program.fix(self._lagged_ambient, lagged)
         program.fix(self._direct_ambient, self._direct)
@@ -163,21 +149,18 @@ class LagRows:
         program.equate(self._steady_rows[steady], 0.0)
         program.free(self._steady_rows[~steady])
         program.upper[self.life_columns] = self._budget_h
-        program.cost[self.aged_columns] = life_price
         program.upper[self._heat[OIL_FLOW]] = np.inf
 
-    def set_life_margin(self, margin: float) -> None:
-        """A wider margin needs fewer passes, and leaves more of the budget unused."""
-        self.life_margin = margin
-        self._program.coefficients[self._booked_life] = -(1 + margin) * self._life_weight
+    def _write_life_weights(self) -> None:
+        booked = (1 + TOLERANCES.life_margin) * self._life_weight
+        self._program.coefficients[self._booked_life] = -booked
 
     def _write_offsets(self, correction: Correction) -> None:
         program, units = self._program, self.inexact
         rows = np.stack([self.hot_spot_rows, self.top_oil_rows])[:, units]
         program.row_upper[rows] = correction.limit_c
         self._life_weight[units] = correction.life_weight
-        program.cost[self.aged_columns] = self._life_price * self._life_weight
-        self.set_life_margin(self.life_margin)
+        self._write_life_weights()
 
     def relax(self) -> bool:
         """Take back offsets that may have made the program infeasible; say if there were any."""

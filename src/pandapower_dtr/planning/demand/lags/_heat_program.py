@@ -1,6 +1,6 @@
 """One transformer's thermal rows in a Program, solved and refined against the exact model.
 
-This is the dispatch's linear program, for what the interior-point method cannot state: whole calls
+This linear program serves what the interior-point method cannot state: whole calls
 on a load, and queues whose deadlines tie steps that are far apart.
 """
 
@@ -10,13 +10,13 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from ..._types import Floats, Ints
-from ...optimise.constraints.heat._lag_rows import define_thermal_constraints
-from ...optimise.constraints.heat._offsets import Offsets
-from ...optimise.constraints.heat._thermal import ThermalConstraints
-from ...optimise.program._program import Program
-from ...optimise.program._solvers import Solution
-from ._station import Station
+from ...._types import Floats, Ints
+from ....optimise.program._program import Program
+from ....optimise.program._solvers import Solution
+from .._station import Station
+from ._lag_rows import define_thermal_constraints
+from ._offsets import Offsets
+from ._thermal import ThermalConstraints
 
 
 class HeatProgram:

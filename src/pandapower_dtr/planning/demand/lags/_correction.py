@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._types import Bools, Floats, Ints
+from ....optimise.constraints.heat._life import LIFE_ROUNDING_H
+from ....optimise.driver._tolerances import TOLERANCES
 from ....thermal._models import AnySpec, model_of
 from ....thermal.models._interface import Model
 from ....thermal.models._response import Response, Run
@@ -12,9 +14,7 @@ from ....thermal.models._spec import ThermalSpec
 from ....thermal.models._state import CompoundState, ThermalState, start_lags
 from ._offsets import ON_LIMIT_K, Offsets
 
-TEMPERATURE_TOLERANCE_K = 0.02
-# Rounding in the solver; also lets a used-up budget pass a cold transformer's trace of ageing.
-LIFE_ROUNDING_H = 1e-6
+TEMPERATURE_TOLERANCE_K = TOLERANCES.temperature_k
 # A ratio of life counts as the kelvins that cause it, to share the search with temperatures.
 _K_PER_E_FOLD = 6 / np.log(2)
 _MOST_LIFE_K = 60.0
@@ -100,16 +100,13 @@ class Correction:
         weight: Floats = np.exp(self.offsets.k[2].clip(-_MOST_LIFE_K, _MOST_LIFE_K) / _K_PER_E_FOLD)
         return weight
 
-    def follow(
-        self, loading: Floats, budget_h: Floats, spent: Bools, priced: Bools | bool = False
-    ) -> Bools:
+    def follow(self, loading: Floats, budget_h: Floats, spent: Bools) -> Bools:
         """Replay a solution, and move the offsets; return the units for which it will not do.
 
         Args:
             loading: As for ``Model.respond``.
             budget_h: The most life that may have been used by the end of each step.
             spent: The steps at whose end the optimiser has booked all of it.
-            priced: Shape (unit, 1); whether life has a price.
         """
         exact = self._model.respond(loading, self._ambient, self._step_h, self._start)
         lags = self._lags(exact.loading, self._step_h)
@@ -120,7 +117,7 @@ class Correction:
         goal_k[:2] = self.offsets.goal_k(modelled_c, peak_c, self._limit_c, self._ambient)
         over[:2] = peak_c > self._limit_c + TEMPERATURE_TOLERANCE_K
         held[:2] = (modelled_c > self.limit_c - ON_LIMIT_K) & (self._limit_c - peak_c > slack_k)
-        if np.any(priced) or np.isfinite(budget_h).any():
+        if np.isfinite(budget_h).any():
             used_h, booked_h = exact.aged_h.cumsum(axis=1), self.life_weight * lags.aged_h
             ratio = exact.aged_h / lags.aged_h
             if self._pooled:
@@ -130,5 +127,4 @@ class Correction:
             error_k = _K_PER_E_FOLD * np.log(booked_h.cumsum(axis=1) / used_h)
             over[2] = (used_h > budget_h + LIFE_ROUNDING_H).any(axis=1, keepdims=True)
             held[2] = spent & (error_k > _LIFE_SLACK_SHARE * slack_k)
-            held[2] |= priced & (np.abs(error_k[:, -1:]) > slack_k)
         return self.offsets.follow(goal_k, over, held)

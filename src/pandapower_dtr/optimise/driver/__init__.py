@@ -1,0 +1,1 @@
+"""The successive linear programming (SLP) loop that solves a window."""

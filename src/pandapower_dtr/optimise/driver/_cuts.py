@@ -1,0 +1,247 @@
+"""The rows that stand for the families' nonlinear and lazy constraints."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import linopy
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..._types import Bools, Floats, Ints
+from ..program._program import Program
+from ..program._solvers import Solution
+from ..program._terms import add_variable
+from ._review import Blame, Constraints
+from ._tolerances import TOLERANCES
+
+_ROW = np.dtype([("kind", int), ("key", int), ("step", int), ("newest", bool), ("idle", int)])
+_RETIRED = -1
+# Neighbours exceed their limits together, and the worst few mostly hold the others.
+_FEWEST_DENSE_ROWS = 4
+_DROPPED_BY_SOLVER = 1e-9
+
+
+class Prices(NamedTuple):
+    """The binding rows of one kind: their constraints' keys, and the duals."""
+
+    keys: Ints
+    duals: Floats
+
+
+def define_slacks(model: linopy.Model, kinds: Sequence[str], time: pd.Index) -> None:
+    """One elastic slack for each kind and step, in MW of the net's size."""
+    add_variable(model, "elastic", [pd.Index(kinds, name="kind"), time], lower=0, upper=0)
+
+
+class CutPool:
+    """Owns the cuts of a Program. Each is a linearisation of one constraint.
+
+    A constraint's newest row moves with the candidate, so that it stays binding in the basis. Where
+    it was binding it leaves a copy, which stays for as long as it lies under the exact function:
+    that is a cutting plane if the function is convex, and is soon removed if it is not.
+    """
+
+    def __init__(self, program: Program, kinds: Sequence[str], scale_mw: float) -> None:
+        self._program, self._kinds, self._scale_mw = program, list(kinds), scale_mw
+        self.slacks = program.columns("elastic")
+        self.rows = np.zeros(0, dtype=_ROW)
+
+    def _of(self, kind: str) -> Bools:
+        return np.asarray(self.rows["kind"] == self._kinds.index(kind))
+
+    def keys(self, kind: str) -> Ints:
+        """Of the constraints that have a row."""
+        return np.unique(self.rows["key"][self._of(kind)])
+
+    @property
+    def in_use(self) -> bool:
+        return bool((self.rows["kind"] != _RETIRED).any())
+
+    def note(self, solution: Solution) -> None:
+        """Take in the duals of a solve."""
+        duals = solution.duals[len(self._program.row_lower) :]
+        self._duals = np.where(duals > _DROPPED_BY_SOLVER, duals, 0.0)
+        self.rows["idle"] = np.where(self._duals > 0, 0, self.rows["idle"] + 1)
+
+    def _binding(self, kind: str) -> Ints:
+        return np.flatnonzero(self._of(kind) & (self._duals > 0))
+
+    def prices(self) -> dict[str, Prices]:
+        rows = {kind: self._binding(kind) for kind in self._kinds}
+        return {kind: Prices(self.rows["key"][at], self._duals[at]) for kind, at in rows.items()}
+
+    def _modelled(self, point: Floats) -> Floats:
+        """g at a point without slack, as each row has it."""
+        return np.asarray(self._program.cut_lower - self._program.cuts @ point)
+
+    def _located(self, own: Constraints, rows: Ints, point: Floats) -> tuple[Ints, Ints, Floats]:
+        """Those of these rows whose constraints still exist, their positions, and g at the point."""
+        keys = self.rows["key"][rows]
+        at = own.keys.searchsorted(keys)
+        exists = np.append(own.keys, -1)[at] == keys if own.sparse_keys else slice(None)
+        return rows[exists], at[exists], _excess(own, at[exists], point)
+
+    def held_back(self, constraints: Sequence[Constraints], point: Floats) -> float:
+        """The cost of binding rows that lie above their exact functions at a candidate."""
+        modelled, cost = self._modelled(point), 0.0
+        for own in constraints:
+            if not own.convex:
+                rows, _, exact = self._located(own, self._binding(own.kind), point)
+                cost += self._duals[rows] @ np.maximum(modelled[rows] - exact, 0)
+        return float(cost)
+
+    def move_to(
+        self,
+        constraints: Sequence[Constraints],
+        point: Floats,
+        values: Floats,
+        *,
+        spare: Collection[str] = (),
+        new_window: bool = False,
+    ) -> None:
+        """Linearise at a candidate, and retire the rows of other kinds than these and ``spare``.
+
+        ``values`` is the solution, and ``point`` the same with every bounded column at its g.
+        """
+        if not new_window:
+            self._prune()
+        rows, modelled = self.rows, self._modelled(point)
+        stays = np.isin(rows["kind"], [self._kinds.index(kind) for kind in spare])
+        used, changes = self._program.cost != 0, []
+        for own in reversed(constraints):  # so that a column's users come before its definition
+            live, at, exact = self._located(own, np.flatnonzero(self._of(own.kind)), point)
+            newest, error = rows["newest"][live], modelled[live] - exact
+            rounding = TOLERANCES.rounding_share * own.pick(own.tolerance, at)
+            valid = (own.convex | (error <= rounding)) & (not new_window)
+            recent = rows["idle"][live] < TOLERANCES.patience
+            followed = newest & np.isfinite(exact)
+            moves = followed & ~(valid & (np.abs(error) <= rounding))
+            stays[live] = followed | (valid & recent & ~newest)
+            wanted = self._wanted(own, values, used, at[followed])
+            positions = np.append(at[moves], wanted)
+            matrix, lower, added = self._linearised(own, positions, point)
+            copied = live[moves & valid & (rows["idle"][live] == 0)]
+            changes.append((live[moves], copied, matrix, lower, added))
+            used[matrix.indices] = True
+            if (kept := live[stays[live] & ~moves]).size and any(
+                c.bounded is not None for c in constraints
+            ):
+                used[self._program.cuts[kept].indices] = True
+        self.retire(~stays)
+        self._write(changes)
+
+    def add_missing(self, constraints: Sequence[Constraints], values: Floats) -> bool:
+        """Add rows where a solution exceeds the linearised model; say whether it does."""
+        changes, none = [], np.empty(0, dtype=int)
+        used = np.zeros(len(values), dtype=bool)
+        used[self._program.cuts[self.rows["kind"] != _RETIRED].indices] = True
+        for own in constraints:
+            excess = own.value - (0.0 if own.bounded is None else values[own.bounded])
+            slack = values[self.slacks[self._kinds.index(own.kind)]] * own.size / self._scale_mw
+            exceeded = excess - slack > own.tolerance / 4
+            if own.bounded is not None:
+                exceeded &= used[own.bounded]
+            if len(at := self._worst_few(own, np.flatnonzero(exceeded))):
+                matrix, lower, added = self._linearised(own, at, values)
+                added["newest"] = ~np.isin(added["key"], self.keys(own.kind))
+                changes.append((none, none, matrix, lower, added))
+        self._write(changes)
+        return bool(changes)
+
+    def _wanted(self, own: Constraints, values: Floats, used: Bools, present: Ints) -> Ints:
+        if own.bounded is None:
+            wanted = own.value > own.tolerance / 4 if own.wanted is None else own.wanted.copy()
+        else:
+            wanted = used[own.bounded] & (own.value - values[own.bounded] > own.tolerance)
+            wanted = wanted if own.wanted is None else own.wanted & used[own.bounded]
+        wanted.flat[present] = False
+        return self._worst_few(own, np.flatnonzero(wanted))
+
+    def _worst_few(self, own: Constraints, at: Ints) -> Ints:
+        """Of dense rows, at most as many for a step as it has already."""
+        if not own.dense:
+            return at
+        at = at[np.lexsort((-own.value.flat[at] / own.pick(own.size, at), own.steps(at)))]
+        steps = own.steps(at)
+        present = np.bincount(self.rows["step"][self._of(own.kind)], minlength=self.slacks.shape[1])
+        rank = np.arange(len(at)) - steps.searchsorted(steps)
+        return at[rank < np.maximum(present[steps], _FEWEST_DENSE_ROWS)]
+
+    def _linearised(
+        self, own: Constraints, at: Ints, point: Floats
+    ) -> tuple[sparse.csr_array, Floats, np.ndarray]:
+        """−∇g·x + v + slack ≥ g − ∇g·x̄, as the Program takes it, and the rows' records."""
+        added, shape = np.zeros(len(at), dtype=_ROW), (len(at), len(point))
+        if not len(at):
+            return sparse.csr_array(shape), np.empty(0), added
+        kind, steps = self._kinds.index(own.kind), own.steps(at).clip(max=self.slacks.shape[1] - 1)
+        added["kind"], added["key"], added["step"], added["newest"] = (
+            kind,
+            own.keys[at],
+            steps,
+            True,
+        )
+        slopes = own.gradient(at)
+        slopes.data[np.abs(slopes.data) <= _DROPPED_BY_SOLVER] = 0.0
+        if own.bounded is not None:
+            columns, weights = own.pick(own.bounded, at), np.ones(len(at))
+        else:
+            columns = self.slacks[kind, steps]
+            weights = own.pick(own.size, at) / self._scale_mw * (not own.optional)
+        further = sparse.csr_array((weights, columns, np.arange(len(at) + 1)), shape)
+        return further - slopes, own.value.flat[at] - slopes @ point, added
+
+    def _write(
+        self, changes: list[tuple[Ints, Ints, sparse.csr_array, Floats, np.ndarray]]
+    ) -> None:
+        """Each change: the rows that its first ones replace, those copied, and its new rows."""
+        if not (changes := [each for each in changes if len(each[-1])]):
+            return
+        program, count = self._program, len(self.rows)
+        replaced, copied, matrices, lowers, records = zip(*changes, strict=True)
+        order, further, first = np.arange(count), list(copied), count
+        for places, added in zip(replaced, records, strict=True):
+            order[places] = first + np.arange(len(places))
+            added["idle"][: len(places)] = self.rows["idle"][places]
+            further.append(first + np.arange(len(places), len(added)))
+            first += len(added)
+        self.rows["newest"][np.concatenate(copied)] = False
+        order = np.concatenate([order, *further])
+        program.cuts = sparse.vstack([program.cuts, *matrices], format="csr")[order]
+        program.cut_lower = np.concatenate([program.cut_lower, *lowers])[order]
+        self.rows = np.concatenate([self.rows, *records])[order]
+
+    def retire(self, rows: Bools) -> None:
+        """Let rows go slack. They are deleted once the solver has them in its basis."""
+        self._program.cut_lower[rows], self.rows["kind"][rows] = -np.inf, _RETIRED
+
+    def chosen(self, keys: Mapping[str, Ints | None]) -> Bools:
+        """The rows of these keys by kind; None stands for all of a kind."""
+        rows = np.zeros(len(self.rows), dtype=bool)
+        for kind, own in keys.items():
+            rows |= self._of(kind) & (own is None or np.isin(self.rows["key"], own))
+        return rows
+
+    def _prune(self) -> None:
+        # Deleting disturbs a solver that works step by step, so retired rows are let gather.
+        retired = self.rows["kind"] == _RETIRED
+        if 5 * retired.sum() > len(retired):
+            self.rows = self.rows[self._program.drop_slack_cuts(retired)]
+
+    def end_window(self) -> None:
+        """Keep only the newest rows, whose places in the basis are likely to serve again."""
+        self.retire(~self.rows["newest"] | (self.rows["idle"] >= TOLERANCES.patience))
+        self.rows = self.rows[self._program.drop_slack_cuts(self.rows["kind"] == _RETIRED)]
+
+    def blamed(self, constraints: Sequence[Constraints]) -> Iterator[tuple[int, int, Blame]]:
+        """The position, the step and the limit of each row that stands for one."""
+        for own in constraints:
+            for row in np.flatnonzero(self._of(own.kind)).tolist() if own.blame else ():
+                assert own.blame
+                yield row, int(self.rows["step"][row]), own.blame(int(self.rows["key"][row]))
+
+
+def _excess(own: Constraints, at: Ints, point: Floats) -> Floats:
+    bound = 0.0 if own.bounded is None else point[own.pick(own.bounded, at)]
+    return np.asarray(own.value.flat[at] - bound)

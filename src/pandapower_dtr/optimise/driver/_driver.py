@@ -1,0 +1,365 @@
+"""Successive linear programming, with a trust region, elastic slacks and a merit function.
+
+Each iteration solves the linear programme, has the families evaluate its solution exactly, and
+linearises there. See docs/formulation.md for the rules.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..program._program import Program
+from ..program._solvers import Solution
+from ._cuts import CutPool, Prices
+from ._review import Constraints, Review
+from ._tolerances import TOLERANCES
+from ._trust_region import TrustRegion
+
+_LOG = logging.getLogger("pandapower_dtr.solver")
+Point = TypeVar("Point")
+
+
+class Problem(Protocol[Point]):
+    """The families, as the driver sees them."""
+
+    def evaluate(self, solution: Solution) -> tuple[Point, Sequence[Review]]:
+        """The candidate that a solution stands for, and what the exact models make of it."""
+
+    def update(self, candidate: Point) -> None:
+        """Linearise the model's own rows at a candidate."""
+
+    def relax(self) -> bool:
+        """Take back guesses that may have left no solution; say whether there were any."""
+
+
+@dataclass(frozen=True)
+class Iterate(Generic[Point]):
+    """A solution with its exact evaluation.
+
+    Attributes:
+        point: Its values, with the exact ones in the bounded columns and no slack.
+        excess: By kind, the sum of what is beyond the tolerance, in the constraints' sizes.
+        violation, unavoidable: The worst, in multiples of either tolerance; up to 1 is feasible.
+        gap: An estimate of how far its cost is above the optimum, or above a local one.
+    """
+
+    solution: Solution
+    candidate: Point
+    reviews: Sequence[Review]
+    constraints: Sequence[Constraints]
+    point: Floats
+    prices: Mapping[str, Prices] = field(default_factory=dict)
+    cost: float = 0.0
+    excess: Mapping[str, float] = field(default_factory=dict)
+    violation: float = 0.0
+    unavoidable: float = 0.0
+    gap: float = 0.0
+    converged: bool = False
+
+    @property
+    def defects(self) -> int:
+        return sum(review.defects for review in self.reviews)
+
+    def beats(self, other: "Iterate[Point] | None", by: float = 0.0) -> bool:
+        return other is None or (self.defects, self.cost + by) < (other.defects, other.cost)
+
+
+class Driver(Generic[Point]):
+    """Solves one window. Its methods share the cuts, the penalty and the count of iterations.
+
+    Args:
+        scale_mw: The size of the net.
+        price: The highest price of a MW for a step, from which the penalty is set.
+        least_cost: What tolerances are shares of, where the cost is near zero.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        pool: CutPool,
+        problem: Problem[Point],
+        *,
+        scale_mw: float,
+        price: float,
+        least_cost: float,
+        name: str,
+    ) -> None:
+        self._program, self._pool, self._problem = program, pool, problem
+        self._scale_mw, self._least_cost, self._name = scale_mw, least_cost, name
+        self._penalty = self._first_penalty = TOLERANCES.penalty * price
+        self._dropped = self._lenient = False
+        self._weights: dict[str, float] = {}
+        self.constraints: Sequence[Constraints] = ()
+        """Those that the rows were last written for."""
+        self.last: Iterate[Point] | None = None
+        self.iterations, self.infeasible = 0, False
+        self._set_elastic(False)
+
+    def start_at(self, values: Floats, constraints: Sequence[Constraints]) -> None:
+        """Linearise at a guess, and forget the cutting planes of all earlier data."""
+        self.constraints = self._in_force(constraints)
+        point = _exact_point(values, constraints, self._pool.slacks)
+        self._pool.move_to(self.constraints, point, values, new_window=True)
+
+    def run(
+        self,
+        region: TrustRegion,
+        start: Iterate[Point] | None = None,
+        most_iterations: int | None = None,
+    ) -> Iterate[Point] | None:
+        """The best feasible iterate. Without one, ``infeasible`` says whether none exists.
+
+        ``start`` is an iterate to go on from, in place of the rows as they stand.
+        """
+        self._region, self.infeasible = region, False
+        best: Iterate[Point] | None = None
+        incumbent: Iterate[Point] | None = None
+        base: Iterate[Point] | None = None
+        progress = _Progress()
+        for _ in range(most_iterations or TOLERANCES.most_iterations):
+            if start:
+                now, start = start, None
+            elif solved := self._solve():
+                now = self._evaluate(solved)
+            else:
+                self.infeasible = True
+                break
+            self.last, solution = now, now.solution
+            tolerance = TOLERANCES.gap_share * self._cost_scale(now)
+            if self._feasible(now):
+                coarse = not region.engaged and any(review.coarse for review in now.reviews)
+                if now.gap <= tolerance and not coarse:
+                    if proven := self._proven(now):
+                        region.lift()
+                        now = proven
+                        if best and best.beats(now, tolerance):
+                            return replace(best, converged=True, gap=now.gap)
+                        return now
+                    progress, incumbent = _Progress(), None
+                best = now if now.beats(best) else best
+            if self._merit(now, tolerance / 10) < self._merit(incumbent):
+                incumbent, progress.without_gain = now, 0
+            else:
+                progress.without_gain += 1
+            progress.note(self._distance(now))
+            region.engaged |= progress.slow
+            if self._breach(solution) > 0 and not self._feasible(now):
+                progress.note_breach(sum(now.excess.values()))
+            if progress.without_repair >= TOLERANCES.patience:
+                self._linearise(now)
+                region.follow(now.point)
+                if not self._repairable(now):
+                    self.infeasible = True
+                    break
+                progress, incumbent, base = _Progress(), None, now
+            elif incumbent and progress.without_gain >= TOLERANCES.patience:
+                _LOG.debug("%s: back to the best candidate, in a smaller region", self._name)
+                self._linearise(base := incumbent)
+                region.retreat(incumbent.point, now.point)
+                progress.without_gain -= 1
+            else:
+                self._linearise(now)
+                region.follow(now.point, foreseen=self._foreseen(base, now))
+                base = now
+        region.lift()
+        return best
+
+    def reviewed_again(self, iterate: Iterate[Point]) -> Iterate[Point]:
+        """After the model has changed. It is still optimal only if no cut has held it back."""
+        now = self._evaluate(iterate.solution, iterate.prices)
+        optimal = iterate.converged and not any(len(own.keys) for own in iterate.prices.values())
+        return replace(now, converged=optimal, gap=now.gap if optimal else np.inf)
+
+    def _proven(self, iterate: Iterate[Point]) -> Iterate[Point] | None:
+        """With the LP's lower bound and final duals; None if the LP is to be solved again."""
+        if iterate.converged:
+            return iterate
+        if (proven := self._program.certify(iterate.solution)) is None:
+            return None
+        if proven is not iterate.solution:
+            self._pool.note(proven)
+        return replace(iterate, solution=proven, prices=self._pool.prices(), converged=True)
+
+    def probe(self, lifted: Mapping[str, Ints | None], cost: Floats) -> Floats | None:
+        """The solution at a further cost, without the rows of these keys by kind."""
+        program = self._program
+        self._pool.retire(self._pool.chosen(lifted))
+        own_cost, program.cost = program.cost, program.cost + cost
+        solution = program.solve()
+        program.cost = own_cost
+        return solution and solution.values
+
+    def _solve(self) -> Solution | None:
+        """The LP's optimum with all rows that its linearisations call for."""
+        while True:
+            solution = self._program.solve()
+            if solution is None:
+                if self._relax():
+                    continue
+                return None
+            self._pool.note(solution)
+            predicted = [c.predicted(solution.values) for c in self.constraints if c.predicted]
+            if not (predicted and self._pool.add_missing(predicted, solution.values)):
+                return solution
+
+    def _relax(self) -> bool:
+        """Take the mildest step that is left towards a solvable LP."""
+        if self._pool.in_use and not self._elastic:
+            self._set_elastic(True)
+            return True
+        return self._region.widen(self._scale_mw) or self._problem.relax() or self._drop_optional()
+
+    def _drop_optional(self) -> bool:
+        rows = self._pool.chosen({own.kind: None for own in self.constraints if own.optional})
+        self._pool.retire(rows)
+        self._dropped |= bool(rows.any())
+        return bool(rows.any())
+
+    def _repairable(self, now: Iterate[Point]) -> bool:
+        """After the violation has stopped shrinking: whether there is another way on."""
+        if now.unavoidable <= 1 and not self._lenient:
+            self._lenient = True
+            return True
+        self._set_elastic(False)
+        self._region.lift()
+        if self._solve_strictly() and self._penalty < self._first_penalty * TOLERANCES.penalty**2:
+            self._penalty *= TOLERANCES.penalty
+        elif not self._drop_optional():
+            return False
+        self._set_elastic(True)
+        self._region.widen(self._scale_mw)
+        return True
+
+    def _solve_strictly(self) -> bool:
+        return self._program.solve() is not None
+
+    def _set_elastic(self, elastic: bool) -> None:
+        self._elastic = elastic
+        self._program.upper[self._pool.slacks] = np.inf if elastic else 0.0
+        self._program.cost[self._pool.slacks] = self._penalty * elastic
+
+    def _breach(self, solution: Solution) -> float:
+        """The penalty that a solution pays."""
+        slack = solution.values[self._pool.slacks]
+        return float(self._penalty * slack[slack > 1e-9].sum())
+
+    def _in_force(self, constraints: Sequence[Constraints]) -> list[Constraints]:
+        return [own for own in constraints if not (own.optional and self._dropped)]
+
+    def _evaluate(
+        self, solution: Solution, known: Mapping[str, Prices] | None = None
+    ) -> Iterate[Point]:
+        """Of the last solve, or of an earlier one whose prices are ``known``."""
+        candidate, reviews = self._problem.evaluate(solution)
+        constraints = self._in_force([own for review in reviews for own in review.constraints])
+        values, prices = solution.values, self._pool.prices() if known is None else known
+        point = _exact_point(values, constraints, self._pool.slacks)
+        violation = unavoidable = max((review.violation for review in reviews), default=0.0)
+        excess = {}
+        for own in (each for each in constraints if each.bounded is None):
+            over = np.flatnonzero(own.value > own.tolerance)
+            value, tolerance = own.value.flat[over], own.pick(own.tolerance, over)
+            wider = np.maximum(tolerance, own.pick(own.unavoidable, over))
+            violation = (value / tolerance).max(initial=violation)
+            unavoidable = (value / wider).max(initial=unavoidable)
+            excess[own.kind] = float(((value - tolerance) / own.pick(own.size, over)).sum())
+            self._weigh(own, prices[own.kind])
+        unbooked = float(self._program.cost @ (point - values)) + self._breach(solution)
+        gap = max(unbooked, 0) + sum(review.gap for review in reviews)
+        if known is None:
+            gap += self._pool.held_back(constraints, point) + self._region.held_back(solution)
+        cost = float(self._program.cost @ point) + sum(review.cost for review in reviews)
+        self.iterations += 1
+        _LOG.debug(
+            "%s, iteration %d: cost %.10g, gap %.3g, violation %.3g tolerances, %d cuts%s",
+            self._name, self.iterations, cost, gap, violation, len(self._pool.rows),
+            ", elastic" * (self._breach(solution) > 0),
+        )  # fmt: skip
+        return Iterate(
+            solution, candidate, reviews, constraints, point, prices, cost, excess, violation,
+            unavoidable, gap,
+        )  # fmt: skip
+
+    def _weigh(self, own: Constraints, prices: Prices) -> None:
+        """The merit function's weight on a kind follows its highest dual, and falls slowly."""
+        at = own.keys.searchsorted(prices.keys).clip(max=own.value.size - 1)
+        highest = (prices.duals * own.pick(own.size, at)).max(initial=0.0) if own.value.size else 0
+        self._weights[own.kind] = max(highest, self._weights.get(own.kind, 0.0) / 2)
+
+    def _feasible(self, iterate: Iterate[Point]) -> bool:
+        return (iterate.unavoidable if self._lenient else iterate.violation) <= 1
+
+    def _cost_scale(self, iterate: Iterate[Point]) -> float:
+        own = float(np.abs(self._program.cost * iterate.point).sum())
+        return max(own, abs(iterate.cost), self._least_cost)
+
+    def _distance(self, iterate: Iterate[Point]) -> float:
+        """From a solution, in cost."""
+        return self._merit(iterate)[1] - iterate.cost + iterate.gap
+
+    def _merit(self, iterate: Iterate[Point] | None, plus: float = 0.0) -> tuple[float, float]:
+        """The exact cost plus the priced violation, after the count of defects."""
+        if iterate is None:
+            return np.inf, np.inf
+        least = self._cost_scale(iterate) / self._pool.slacks.shape[1]
+        priced = sum(max(2 * self._weights[kind], least) * v for kind, v in iterate.excess.items())
+        priced += sum(review.penalty for review in iterate.reviews)
+        return iterate.defects, iterate.cost + priced + plus
+
+    def _foreseen(self, base: Iterate[Point] | None, now: Iterate[Point]) -> bool:
+        """Whether the step gained most of what the LP promised."""
+        if base is None:
+            return False
+        before, after = self._merit(base)[1], self._merit(now)[1]
+        return before - after > 0.75 * (before - now.cost) > 0
+
+    def _linearise(self, iterate: Iterate[Point]) -> None:
+        self._problem.update(iterate.candidate)
+        known = {own.kind for own in iterate.constraints}
+        stale = [] if all(review.complete for review in iterate.reviews) else self.constraints
+        stale = [replace(own, predicted=None) for own in stale if own.kind not in known]
+        self.constraints = self._in_force(iterate.constraints)
+        self._pool.move_to(
+            self.constraints,
+            iterate.point,
+            iterate.solution.values,
+            spare=[own.kind for own in stale],
+        )
+        self.constraints = [*self.constraints, *stale]
+
+
+@dataclass
+class _Progress:
+    """Counts of the iterations in a row that have not improved each measure."""
+
+    without_gain: int = 0
+    without_repair: int = 0
+    _distances: list[float] = field(default_factory=list)
+    _least_breach: float = np.inf
+
+    def note(self, distance: float) -> None:
+        self._distances.append(distance)
+
+    @property
+    def slow(self) -> bool:
+        """Whether the last three iterations have not cut the distance to a quarter."""
+        last = self._distances[-TOLERANCES.patience :]
+        return len(last) == TOLERANCES.patience and last[-1] > last[0] / 4
+
+    def note_breach(self, breach: float) -> None:
+        self.without_repair = 0 if breach < 0.95 * self._least_breach else self.without_repair + 1
+        self._least_breach = min(self._least_breach, breach)
+
+
+def _exact_point(values: Floats, constraints: Sequence[Constraints], slacks: Ints) -> Floats:
+    point = values.copy()
+    point[slacks] = 0.0
+    for own in constraints:
+        if own.bounded is not None:
+            point[own.bounded] = -np.inf
+            np.maximum.at(point, np.broadcast_to(own.bounded, own.value.shape), own.value)
+    return point

@@ -1,0 +1,1 @@
+"""One transformer's three lags as rows of a linear programme."""
