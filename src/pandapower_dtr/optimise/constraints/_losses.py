@@ -13,7 +13,7 @@ from ._family import Candidate, Carried, Family, Outcome, Window, repeated
 from ._power_flow import PowerFlow
 
 _REMEMBERED_FLOWS = 3
-_NEGLIGIBLE_SHARE = 0.02  # of the cost, times loss_tolerance
+_NEGLIGIBLE_SHARE = 0.05  # of the cost, times loss_tolerance
 
 
 class Losses(Family):
@@ -107,17 +107,20 @@ class Losses(Family):
         _, violation, penalty, missed = candidate.once(self._errors)
         steering = self.program.cost[self._missed] @ candidate.values[self._missed]
         return Review(
-            violation=violation.max(), penalty=penalty.sum(), cost=-steering, gap=missed.sum()
+            violation=violation.max(),
+            penalty=penalty.sum(),
+            cost=-float(steering),
+            gap=missed.sum(),
         )
 
     def update(self, candidate: Candidate) -> None:
-        _, violation, _, missed = candidate.once(self._errors)
+        missed = candidate.once(self._errors)[-1]
         flow, settings = candidate.flow_mw[self._lossy], self.study.settings
         assert candidate.solution
         # Where new slopes would gain next to nothing, the amounts alone are corrected. That cannot
         # make the solution jump between two corners that cost the same.
         negligible = _NEGLIGIBLE_SHARE * settings.loss_tolerance * abs(candidate.solution.objective)
-        moves = missed > negligible / len(missed)
+        moves = (missed > negligible / len(missed)) & (missed.sum() > negligible)
         self._updates += 1
         if moves.any():
             self._move_tangents(moves, flow, candidate.duals)

@@ -15,7 +15,9 @@ from ..program._terms import add_variable
 from ._review import Blame, Constraints
 from ._tolerances import TOLERANCES
 
-_ROW = np.dtype([("kind", int), ("key", int), ("step", int), ("newest", bool), ("idle", int)])
+_ROW = np.dtype(
+    [("kind", int), ("key", int), ("step", int), ("newest", bool), ("idle", int), ("dual", float)]
+)
 _RETIRED = -1
 # Neighbours exceed their limits together, and the worst few mostly hold the others.
 _FEWEST_DENSE_ROWS = 4
@@ -61,15 +63,17 @@ class CutPool:
     def note(self, solution: Solution) -> None:
         """Take in the duals of a solve."""
         duals = solution.duals[len(self._program.row_lower) :]
-        self._duals = np.where(duals > _DROPPED_BY_SOLVER, duals, 0.0)
-        self.rows["idle"] = np.where(self._duals > 0, 0, self.rows["idle"] + 1)
+        self.rows["dual"] = duals = np.where(duals > _DROPPED_BY_SOLVER, duals, 0.0)
+        self.rows["idle"] = np.where(duals > 0, 0, self.rows["idle"] + 1)
 
     def _binding(self, kind: str) -> Ints:
-        return np.flatnonzero(self._of(kind) & (self._duals > 0))
+        return np.flatnonzero(self._of(kind) & (self.rows["dual"] > 0))
 
     def prices(self) -> dict[str, Prices]:
         rows = {kind: self._binding(kind) for kind in self._kinds}
-        return {kind: Prices(self.rows["key"][at], self._duals[at]) for kind, at in rows.items()}
+        return {
+            kind: Prices(self.rows["key"][at], self.rows["dual"][at]) for kind, at in rows.items()
+        }
 
     def _modelled(self, point: Floats) -> Floats:
         """g at a point without slack, as each row has it."""
@@ -86,9 +90,9 @@ class CutPool:
         """The cost of binding rows that lie above their exact functions at a candidate."""
         modelled, cost = self._modelled(point), 0.0
         for own in constraints:
-            if not own.convex:
-                rows, _, exact = self._located(own, self._binding(own.kind), point)
-                cost += self._duals[rows] @ np.maximum(modelled[rows] - exact, 0)
+            if not own.convex and len(binding := self._binding(own.kind)):
+                rows, _, exact = self._located(own, binding, point)
+                cost += self.rows["dual"][rows] @ np.maximum(modelled[rows] - exact, 0)
         return float(cost)
 
     def move_to(
@@ -97,37 +101,42 @@ class CutPool:
         point: Floats,
         values: Floats,
         *,
+        negligible: float = 0.0,
         spare: Collection[str] = (),
         new_window: bool = False,
     ) -> None:
         """Linearise at a candidate, and retire the rows of other kinds than these and ``spare``.
 
-        ``values`` is the solution, and ``point`` the same with every bounded column at its g.
+        ``values`` is the solution, and ``point`` the same with every bounded column at its g. Rows
+        whose errors are well within tolerance, and together cost a ``negligible`` sum, are left.
         """
         if not new_window:
             self._prune()
         rows, modelled = self.rows, self._modelled(point)
-        stays = np.isin(rows["kind"], [self._kinds.index(kind) for kind in spare])
+        stays = self.chosen(dict.fromkeys(spare))
         used, changes = self._program.cost != 0, []
+        duals = rows["dual"]
+        negligible /= max(np.count_nonzero(duals), 1)
+        has_users = any(own.bounded is not None for own in constraints)
         for own in reversed(constraints):  # so that a column's users come before its definition
             live, at, exact = self._located(own, np.flatnonzero(self._of(own.kind)), point)
             newest, error = rows["newest"][live], modelled[live] - exact
-            rounding = TOLERANCES.rounding_share * own.pick(own.tolerance, at)
-            valid = (own.convex | (error <= rounding)) & (not new_window)
-            recent = rows["idle"][live] < TOLERANCES.patience
+            tolerance, idle = own.pick(own.tolerance, at), rows["idle"][live]
+            valid = own.convex | (error <= TOLERANCES.rounding_share * tolerance)
+            close = (np.abs(error) <= tolerance / 2) & (duals[live] * error <= negligible)
+            close |= (idle > 0) & (np.maximum(exact, modelled[live]) < -tolerance)
             followed = newest & np.isfinite(exact)
-            moves = followed & ~(valid & (np.abs(error) <= rounding))
-            stays[live] = followed | (valid & recent & ~newest)
-            wanted = self._wanted(own, values, used, at[followed])
-            positions = np.append(at[moves], wanted)
-            matrix, lower, added = self._linearised(own, positions, point)
-            copied = live[moves & valid & (rows["idle"][live] == 0)]
-            changes.append((live[moves], copied, matrix, lower, added))
-            used[matrix.indices] = True
-            if (kept := live[stays[live] & ~moves]).size and any(
-                c.bounded is not None for c in constraints
-            ):
-                used[self._program.cuts[kept].indices] = True
+            moves = followed & (~close | (new_window))
+            valid &= not new_window
+            stays[live] = followed | (~newest & valid & (idle < TOLERANCES.patience))
+            positions = np.append(at[moves], self._wanted(own, values, used, at[followed]))
+            if len(positions):
+                matrix, lower, added = self._linearised(own, positions, point)
+                copied = live[moves & valid & (idle == 0)]
+                changes.append((live[moves], copied, matrix, lower, added))
+                used[matrix.indices] = True
+            if has_users:
+                used[self._columns_of(live[stays[live] & ~moves])] = True
         self.retire(~stays)
         self._write(changes)
 
@@ -135,7 +144,7 @@ class CutPool:
         """Add rows where a solution exceeds the linearised model; say whether it does."""
         changes, none = [], np.empty(0, dtype=int)
         used = np.zeros(len(values), dtype=bool)
-        used[self._program.cuts[self.rows["kind"] != _RETIRED].indices] = True
+        used[self._columns_of(self.rows["kind"] != _RETIRED)] = True
         for own in constraints:
             excess = own.value - (0.0 if own.bounded is None else values[own.bounded])
             slack = values[self.slacks[self._kinds.index(own.kind)]] * own.size / self._scale_mw
@@ -149,12 +158,17 @@ class CutPool:
         self._write(changes)
         return bool(changes)
 
+    def _columns_of(self, rows: Ints | Bools) -> Ints:
+        cuts, chosen = self._program.cuts, np.zeros(len(self.rows), dtype=bool)
+        chosen[rows] = True
+        return np.asarray(cuts.indices[chosen.repeat(np.diff(cuts.indptr))])
+
     def _wanted(self, own: Constraints, values: Floats, used: Bools, present: Ints) -> Ints:
         if own.bounded is None:
             wanted = own.value > own.tolerance / 4 if own.wanted is None else own.wanted.copy()
         else:
-            wanted = used[own.bounded] & (own.value - values[own.bounded] > own.tolerance)
-            wanted = wanted if own.wanted is None else own.wanted & used[own.bounded]
+            short = own.value - values[own.bounded] > own.tolerance
+            wanted = used[own.bounded] & (short if own.wanted is None else own.wanted)
         wanted.flat[present] = False
         return self._worst_few(own, np.flatnonzero(wanted))
 
@@ -173,8 +187,6 @@ class CutPool:
     ) -> tuple[sparse.csr_array, Floats, np.ndarray]:
         """−∇g·x + v + slack ≥ g − ∇g·x̄, as the Program takes it, and the rows' records."""
         added, shape = np.zeros(len(at), dtype=_ROW), (len(at), len(point))
-        if not len(at):
-            return sparse.csr_array(shape), np.empty(0), added
         kind, steps = self._kinds.index(own.kind), own.steps(at).clip(max=self.slacks.shape[1] - 1)
         added["kind"], added["key"], added["step"], added["newest"] = (
             kind,
@@ -189,14 +201,16 @@ class CutPool:
         else:
             columns = self.slacks[kind, steps]
             weights = own.pick(own.size, at) / self._scale_mw * (not own.optional)
-        further = sparse.csr_array((weights, columns, np.arange(len(at) + 1)), shape)
-        return further - slopes, own.value.flat[at] - slopes @ point, added
+        ends = slopes.indptr[1:]
+        entries = np.insert(-slopes.data, ends, weights), np.insert(slopes.indices, ends, columns)
+        matrix = sparse.csr_array((*entries, slopes.indptr + np.arange(len(at) + 1)), shape)
+        return matrix, own.value.flat[at] - slopes @ point, added
 
     def _write(
         self, changes: list[tuple[Ints, Ints, sparse.csr_array, Floats, np.ndarray]]
     ) -> None:
         """Each change: the rows that its first ones replace, those copied, and its new rows."""
-        if not (changes := [each for each in changes if len(each[-1])]):
+        if not changes:
             return
         program, count = self._program, len(self.rows)
         replaced, copied, matrices, lowers, records = zip(*changes, strict=True)

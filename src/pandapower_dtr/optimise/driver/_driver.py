@@ -5,9 +5,9 @@ linearises there. See docs/formulation.md for the rules.
 """
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -117,56 +117,58 @@ class Driver(Generic[Point]):
         """
         self._region, self.infeasible = region, False
         best: Iterate[Point] | None = None
-        incumbent: Iterate[Point] | None = None
         base: Iterate[Point] | None = None
         progress = _Progress()
         for _ in range(most_iterations or TOLERANCES.most_iterations):
-            if start:
-                now, start = start, None
-            elif solved := self._solve():
-                now = self._evaluate(solved)
-            else:
-                self.infeasible = True
+            if not (now := start or self._next()):
                 break
-            self.last, solution = now, now.solution
-            tolerance = TOLERANCES.gap_share * self._cost_scale(now)
+            self.last, start, tolerance = now, None, self._gap_tolerance(now)
+            if best and base is best and progress.retreated and now.cost > best.cost - tolerance:
+                best = replace(best, converged=True, gap=min(best.gap, tolerance))
+                break
             if self._feasible(now):
                 coarse = not region.engaged and any(review.coarse for review in now.reviews)
                 if now.gap <= tolerance and not coarse:
                     if proven := self._proven(now):
-                        region.lift()
-                        now = proven
-                        if best and best.beats(now, tolerance):
-                            return replace(best, converged=True, gap=now.gap)
-                        return now
-                    progress, incumbent = _Progress(), None
+                        cheaper = best and best.beats(proven, tolerance)
+                        best = (
+                            replace(best, converged=True, gap=now.gap)
+                            if best and cheaper
+                            else proven
+                        )
+                        break
+                    progress = _Progress()
                 best = now if now.beats(best) else best
-            if self._merit(now, tolerance / 10) < self._merit(incumbent):
-                incumbent, progress.without_gain = now, 0
-            else:
-                progress.without_gain += 1
-            progress.note(self._distance(now))
-            region.engaged |= progress.slow
-            if self._breach(solution) > 0 and not self._feasible(now):
+            elif self._breach(now.solution) > 0:
                 progress.note_breach(sum(now.excess.values()))
+            progress.note(now, self._merit, tolerance)
+            region.engaged |= progress.slow
+            before, base = base, now
+            if progress.stalled and best and self._merit(best) < self._merit(now):
+                _LOG.debug("%s: back to the best schedule, in a smaller region", self._name)
+                base, progress.retreated = best, True
+                region.retreat(best.point, now.point)
+            elif progress.stalled and before and not progress.without_repair:
+                region.retreat(now.point, before.point)
+                progress.without_gain = 0
+            else:
+                region.follow(now.point, foreseen=self._foreseen(before, now))
+            self._linearise(base)
             if progress.without_repair >= TOLERANCES.patience:
-                self._linearise(now)
-                region.follow(now.point)
-                if not self._repairable(now):
+                if best or not self._repairable(now):
                     self.infeasible = True
                     break
-                progress, incumbent, base = _Progress(), None, now
-            elif incumbent and progress.without_gain >= TOLERANCES.patience:
-                _LOG.debug("%s: back to the best candidate, in a smaller region", self._name)
-                self._linearise(base := incumbent)
-                region.retreat(incumbent.point, now.point)
-                progress.without_gain -= 1
-            else:
-                self._linearise(now)
-                region.follow(now.point, foreseen=self._foreseen(base, now))
-                base = now
+                progress = _Progress()
         region.lift()
         return best
+
+    def _next(self) -> Iterate[Point] | None:
+        solution = self._solve()
+        self.infeasible = solution is None
+        return self._evaluate(solution) if solution else None
+
+    def _gap_tolerance(self, iterate: Iterate[Point]) -> float:
+        return TOLERANCES.gap_share * self._cost_scale(iterate)
 
     def reviewed_again(self, iterate: Iterate[Point]) -> Iterate[Point]:
         """After the model has changed. It is still optimal only if no cut has held it back."""
@@ -191,7 +193,7 @@ class Driver(Generic[Point]):
         own_cost, program.cost = program.cost, program.cost + cost
         solution = program.solve()
         program.cost = own_cost
-        return solution and solution.values
+        return solution.values if solution else None
 
     def _solve(self) -> Solution | None:
         """The LP's optimum with all rows that its linearisations call for."""
@@ -226,16 +228,13 @@ class Driver(Generic[Point]):
             return True
         self._set_elastic(False)
         self._region.lift()
-        if self._solve_strictly() and self._penalty < self._first_penalty * TOLERANCES.penalty**2:
+        if self._program.solve() and self._penalty < self._first_penalty * TOLERANCES.penalty**2:
             self._penalty *= TOLERANCES.penalty
         elif not self._drop_optional():
             return False
         self._set_elastic(True)
         self._region.widen(self._scale_mw)
         return True
-
-    def _solve_strictly(self) -> bool:
-        return self._program.solve() is not None
 
     def _set_elastic(self, elastic: bool) -> None:
         self._elastic = elastic
@@ -297,18 +296,12 @@ class Driver(Generic[Point]):
         own = float(np.abs(self._program.cost * iterate.point).sum())
         return max(own, abs(iterate.cost), self._least_cost)
 
-    def _distance(self, iterate: Iterate[Point]) -> float:
-        """From a solution, in cost."""
-        return self._merit(iterate)[1] - iterate.cost + iterate.gap
-
-    def _merit(self, iterate: Iterate[Point] | None, plus: float = 0.0) -> tuple[float, float]:
-        """The exact cost plus the priced violation, after the count of defects."""
-        if iterate is None:
-            return np.inf, np.inf
+    def _merit(self, iterate: Iterate[Point]) -> tuple[float, float]:
+        """The exact cost plus twice the priced violation, after the count of defects."""
         least = self._cost_scale(iterate) / self._pool.slacks.shape[1]
         priced = sum(max(2 * self._weights[kind], least) * v for kind, v in iterate.excess.items())
-        priced += sum(review.penalty for review in iterate.reviews)
-        return iterate.defects, iterate.cost + priced + plus
+        priced += 2 * sum(review.penalty for review in iterate.reviews)
+        return iterate.defects, iterate.cost + priced
 
     def _foreseen(self, base: Iterate[Point] | None, now: Iterate[Point]) -> bool:
         """Whether the step gained most of what the LP promised."""
@@ -327,6 +320,7 @@ class Driver(Generic[Point]):
             self.constraints,
             iterate.point,
             iterate.solution.values,
+            negligible=self._gap_tolerance(iterate) / 4,
             spare=[own.kind for own in stale],
         )
         self.constraints = [*self.constraints, *stale]
@@ -338,11 +332,29 @@ class _Progress:
 
     without_gain: int = 0
     without_repair: int = 0
+    retreated: bool = False
+    _incumbent: Any = None
     _distances: list[float] = field(default_factory=list)
     _least_breach: float = np.inf
 
-    def note(self, distance: float) -> None:
+    def note(
+        self,
+        now: Iterate[Point],
+        merit: Callable[[Iterate[Point]], tuple[float, float]],
+        tolerance: float,
+    ) -> None:
+        """A gain is a better merit, or much less distance from a solution: violation plus gap."""
+        defects, own = merit(now)
+        distance = own - now.cost + now.gap
+        better = self._incumbent is None or (defects, own + tolerance / 10) < merit(self._incumbent)
+        nearer = distance < min(self._distances, default=np.inf) / 2 and not self.retreated
+        self._incumbent = now if better else self._incumbent
+        self.without_gain = 0 if better or nearer else self.without_gain + 1
         self._distances.append(distance)
+
+    @property
+    def stalled(self) -> bool:
+        return self.without_gain >= TOLERANCES.patience
 
     @property
     def slow(self) -> bool:
@@ -360,6 +372,7 @@ def _exact_point(values: Floats, constraints: Sequence[Constraints], slacks: Int
     point[slacks] = 0.0
     for own in constraints:
         if own.bounded is not None:
-            point[own.bounded] = -np.inf
-            np.maximum.at(point, np.broadcast_to(own.bounded, own.value.shape), own.value)
+            point[own.bounded] = (
+                own.value.reshape(-1, *own.bounded.shape).max(axis=0) if own.value.size else 0
+            )
     return point

@@ -65,7 +65,11 @@ class Constraints:
 
     def pick(self, values: np.ndarray | float, at: Ints) -> np.ndarray:
         """Of an array that broadcasts to ``value``, these flat positions."""
-        return np.asarray(np.broadcast_to(values, self.value.shape).flat[at])
+        if np.ndim(values) == 0:
+            return np.full(len(at), values)
+        if np.shape(values) != self.value.shape:
+            values = np.broadcast_to(values, self.value.shape)
+        return np.asarray(np.asarray(values).flat[at])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -55,6 +55,7 @@ class Heat(Family):
             doublings = max(int(np.ceil(np.log2(2 * nominal.tau_h.max() / shortest))), 0)
             self.cooling_h = shortest * np.append(1, 2.0 ** np.arange(doublings))
         self.step_h = np.append(step_h, self.cooling_h)
+        self._triples = np.repeat(study.winding_triples[units].T[..., None], self.count, axis=-1)
         self.ages = False
         """Whether the ageing is among the results."""
 
@@ -82,13 +83,17 @@ class Heat(Family):
         own = [run.hot_spot_c + jump_k, run.top_oil_c + jump_k, *_peaks(run)]
         return np.stack([*own, np.log(run.aged_h)] if self.ages else own)
 
-    def windings(self, loading: Floats, units: Ints | slice = slice(None)) -> Ints:
-        """Of a branch loading, the branches that heat these units, shape (winding, unit, time)."""
-        triples = self.study.winding_triples[self.units[units]].T[..., None]
+    def windings(self, loading: Floats) -> Ints:
+        """The branches that heat each unit under a loading, shape (winding, unit, time)."""
+        triples = self._triples
+        if (triples == triples[0]).all():
+            return triples[:1]
         highest = np.take_along_axis(triples, loading[triples[..., 0]].argmax(axis=0)[None], 0)
-        if not self.by_winding.any():
-            return highest
-        return np.where(self.by_winding[units, None], triples, highest)
+        return (
+            np.where(self.by_winding[:, None], triples, highest)
+            if self.by_winding.any()
+            else highest
+        )
 
     def replay(self, candidate: Candidate) -> "HeatReplay":
         return candidate.once(self._replay)
@@ -105,6 +110,8 @@ class Heat(Family):
         heat_c = replay.results[:LOG_AGEING]
         excess = heat_c - self.allowed_c
         wanted = excess > -NEAR_LIMIT_K
+        # The next solution may load a unit that is hot in one step in any other.
+        wanted[:2, :, : self.count] |= wanted[:2].any(axis=-1, keepdims=True)
         at_start = np.concatenate([self._start_c, heat_c[:2, :, :-1]], axis=-1)
         wanted[2:] &= heat_c[2:] > np.maximum(heat_c[:2], at_start) + TOLERANCES.temperature_k / 10
 

@@ -24,8 +24,9 @@ LIFE_ROUNDING_H = 1e-6
 _COOLING_CREDIT = 0.9
 # Steeper tangents make the program ill-conditioned, and no budget allows such rates.
 STEEPEST_AGEING_RATE = 1e4
-# Where exp gets its tangents, from the candidate's own value.
-_FAN = np.array([0, -0.25, 0.25, -0.7, 0.7, -1.5, 1.5, -3])[:, None, None]
+# Between tangents this far apart, exp is missed by 0.8 %.
+_SPACING = 0.25
+_LOG_RATES = np.arange(-16, np.log(STEEPEST_AGEING_RATE), _SPACING)[:, None, None]
 _MOST_BUDGET_ROWS = 32
 
 
@@ -44,7 +45,7 @@ class Life(Family):
         ln(life used) ≤ z,   exp(z) ≤ aged,   (1 + margin)·Σ aged ≤ budget + ageing_rate·time
 
     The logarithm is nearly linear in the loading, so one linearisation of it reaches far, and the
-    exponential gets a fan of tangents.
+    exponential gets tangents on a grid, and one at the candidate where those are too coarse.
     """
 
     kinds = (LOG_LIFE, LIFE_USED, LIFE_BUDGET)
@@ -87,15 +88,26 @@ class Life(Family):
         replay, width = self._heat.replay(candidate), len(candidate.values)
         log_aged, available = replay.results[LOG_AGEING, self.units], self.available_h[self.units]
         count = log_aged.shape[1]
+        log_h = np.log(self._heat.step_h)
         steepest = np.log(np.minimum(STEEPEST_AGEING_RATE * self._heat.step_h, 2 * available))
-        touching = np.minimum(np.minimum(log_aged, steepest) + _FAN, steepest)
+        here = np.minimum(log_aged, steepest)
+        touching = np.concatenate([here[None], _LOG_RATES + log_h + 0 * here])
         slopes = np.exp(touching)
         tangents = slopes * (1 + log_aged - touching)
         aged = tangents.max(axis=0)
-        # A step too cool to eat up the margin needs no row, and one not much warmer needs one.
+        # The errors of all steps together must stay within the margin, or the gap if life is priced.
         typical = np.minimum(aged.mean(axis=1), (available / np.arange(1, count + 1)).min(axis=1))
-        share = aged / typical[:, None]
-        wanted = np.where(_FAN == 0, share > self.margin / 4, share > 0.1)
+        share = np.full((len(aged), 1), self.margin / 2)
+        if candidate.solution and (priced := (self.price[self.units] * aged).sum()) > 0:
+            cost = max(abs(candidate.solution.objective), priced)
+            share = share.clip(max=TOLERANCES.gap_share * cost / priced / 2)
+        tolerance_h = share * np.maximum(aged, typical[:, None] / 2)
+        short = aged - candidate.values[self._aged] > tolerance_h
+        places = np.abs(np.rint((touching[1:] - here) / _SPACING))
+        wanted = ((places <= 2) | (places == 4)) & short
+        wanted = np.concatenate(
+            [(short & (aged - tangents[1:].max(axis=0) > tolerance_h))[None], wanted]
+        )
 
         def of_log(at: Ints) -> sparse.csr_array:
             return replay.gradient(LOG_AGEING, self.units[at // count], at % count)
@@ -112,18 +124,17 @@ class Life(Family):
 
         used_h = aged.cumsum(axis=1)
         excess = (1 + self.margin) * used_h - available
-        # The rows of a long window are long, so only its peaks and some steps between get one.
-        around = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)
+        # The rows of a long window are long, so only the worst and some steps between get one.
         spaced = np.arange(count) % -(-count // _MOST_BUDGET_ROWS) == 0
-        peaks = spaced | (excess >= np.maximum(around[:, :-2], around[:, 2:]))
+        peaks = spaced | (excess == excess.max(axis=1, keepdims=True))
         constraints = [
             Constraints(
-                kind=LOG_LIFE, value=log_aged, bounded=self._log, gradient=of_log, tolerance=1e-3,
-                size=1.0, wanted=np.ones(aged.shape, dtype=bool),
+                kind=LOG_LIFE, value=log_aged, bounded=self._log, gradient=of_log, size=1.0,
+                tolerance=tolerance_h / aged, wanted=np.ones(aged.shape, dtype=bool),
             ),
             Constraints(
                 kind=LIFE_USED, value=tangents, bounded=self._aged, gradient=of_aged,
-                tolerance=LIFE_ROUNDING_H, size=1.0, wanted=wanted, convex=True,
+                tolerance=tolerance_h, size=1.0, wanted=wanted, convex=True,
             ),
             Constraints(
                 kind=LIFE_BUDGET, value=excess, gradient=of_budget, wanted=(excess > 0) & peaks,
