@@ -14,6 +14,7 @@ from ..grid._tables import Element, describe, flags, notes_on_rows, numbers
 from ..grid._thermal_cells import life_of
 from ..grid._thermal_columns import RATING_COLUMN, thermal_models
 from ..thermal._limit_doubts import limit_doubts
+from ..thermal._models import model_of
 from ..thermal._seen_loading import unseen_loading
 from ._tabulate import Arrays
 from .constraints._family import CHECKS, Outcome
@@ -151,9 +152,9 @@ def _rating_warnings(study: Study, arrays: Arrays) -> Iterator[Note]:
             yield note
 
 
-def _gap(outcomes: Sequence[Outcome]) -> tuple[float, float]:
+def _gap(outcomes: Sequence[Outcome], name: str = "cost_gap") -> tuple[float, float]:
     """How far the windows may be from their optimum, and the size of their cost."""
-    gap = sum(float(outcome.carried.get("cost_gap", 0.0)) for outcome in outcomes)
+    gap = sum(float(outcome.carried.get(name, 0.0)) for outcome in outcomes)
     return gap, sum(np.abs(outcome.cost).sum() for outcome in outcomes) or np.inf
 
 
@@ -215,6 +216,20 @@ def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[Note]:
 def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[Note]:
     thermal = study.transformers
     yield from thermal.wet_paper_notes(thermal.limits, "in normal service")
+    late = (
+        thermal.dynamic & [not model_of([spec]).monotone for spec in thermal.specs]
+        if thermal.specs
+        else thermal.dynamic
+    )
+    if late.any():
+        gap, cost = _gap(outcomes, "estimated_gap")
+        yield Note(
+            "approximate_model",
+            f"The thermostats of {_named(study, late)} make the problem non-convex, so the schedule "
+            "is not proven optimal. The limits hold in the exact model, and fans that always run "
+            f"would save about {100 * gap / cost:.2g} % of the cost.",
+            compress(thermal.elements, late),
+        )
     gap, cost = _gap(outcomes)
     if gap > _ROUNDING * cost:
         yield Note(

@@ -1,7 +1,7 @@
 """The one way from specs to a Model: any kinds, in any mix."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -84,6 +84,9 @@ class _Mixed(Model):
                 parts.append(part.take(own.searchsorted(cases[chosen])))
                 members.append(chosen)
         return _Mixed(self.nominal.take(cases), parts, members)
+
+    def at_stage(self, stage: int) -> Model:
+        return replace(self, parts=[part.at_stage(stage) for part in self.parts])
 
     def during(self, rows: slice) -> Model:
         return _Mixed(self.nominal, [part.during(rows) for part in self.parts], self.members)

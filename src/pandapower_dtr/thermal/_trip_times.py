@@ -141,13 +141,17 @@ class Jumps:
         before, loading, ambient = own
         return cls(model.take(units), before, loading, ambient, jump, duration_h)
 
+    def take(self, cases: Ints) -> "Jumps":
+        arrays = (self.before, self.loading, self.ambient, self.jump)
+        before, loading, ambient, jump = (each[..., cases] for each in arrays)
+        return Jumps(self.model.take(cases), before, loading, ambient, jump, self.duration_h)
+
     def peaks_c(self, cases: Ints, offset_h: Floats) -> Floats:
         """The highest hot spot and top oil after jumps so far into their steps, (2, trial)."""
-        model, air = self.model.take(cases), self.ambient[cases, None]
-        at_trip = model.respond(
-            self.loading[:, cases, None], air, offset_h[:, None], self.before[:, cases]
-        ).end
-        run = model.respond(self.jump[:, cases, None], air, np.array([self.duration_h]), at_trip)
+        own = self.take(cases)
+        model, air = own.model, own.ambient[:, None]
+        at_trip = model.respond(own.loading[..., None], air, offset_h[:, None], own.before).end
+        run = model.respond(own.jump[..., None], air, np.array([self.duration_h]), at_trip)
         return np.stack([run.hot_spot_peak_c[:, 0], run.top_oil_peak_c[:, 0]]).clip(max=_RUNAWAY_C)
 
     def worst(

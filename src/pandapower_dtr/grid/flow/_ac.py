@@ -221,7 +221,7 @@ class AcReplay:
 
         Without a start, the way leads from a net in which no unit runs.
         """
-        if start is None:
+        if unknown := start is None:
             start = {k: v * (k[1] not in ("p_mw", "q_mvar")) for k, v in schedule.items()}
         way, tried = np.ones(len(times)), schedule
         while True:
@@ -229,9 +229,13 @@ class AcReplay:
                 return self.run(tried, times), tried
             except NoAcSolutionError as error:
                 way[times == error.time] /= 2
-                if way.min() < _SHORTEST_WAY:
+                if unknown and way.min() < _SHORTEST_WAY:
                     raise
-            tried = {k: v + (1 - way) * (start[k] - v) for k, v in schedule.items()}
+                way[way < _SHORTEST_WAY] = 0.0
+            tried = {
+                k: np.where(way < 1, start[k] + way * (v - start[k]), v)
+                for k, v in schedule.items()
+            }
 
     def _keep_points(self, keys: list[bytes], voltage: Complex) -> None:
         if self._topology not in self._grids:

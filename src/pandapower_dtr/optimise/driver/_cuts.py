@@ -16,7 +16,15 @@ from ._review import Blame, Constraints
 from ._tolerances import TOLERANCES
 
 _ROW = np.dtype(
-    [("kind", int), ("key", int), ("step", int), ("newest", bool), ("idle", int), ("dual", float)]
+    [
+        ("kind", int),
+        ("key", int),
+        ("step", int),
+        ("newest", bool),
+        ("erratic", bool),
+        ("idle", int),
+        ("dual", float),
+    ]
 )
 _RETIRED = -1
 # Neighbours exceed their limits together, and the worst few mostly hold the others.
@@ -127,12 +135,17 @@ class CutPool:
             close |= (idle > 0) & (np.maximum(exact, modelled[live]) < -tolerance)
             followed = newest & np.isfinite(exact)
             moves = followed & (~close | (new_window))
-            valid &= not new_window
-            stays[live] = followed | (~newest & valid & (idle < TOLERANCES.patience))
+            valid &= ~rows["erratic"][live] & (not (new_window or own.erratic))
+            memory = TOLERANCES.patience * (1 if own.dense else 5)
+            stays[live] = followed | (~newest & valid & (idle < memory))
             positions = np.append(at[moves], self._wanted(own, values, used, at[followed]))
             if len(positions):
                 matrix, lower, added = self._linearised(own, positions, point)
-                copied = live[moves & valid & (idle == 0)]
+                copied = live[
+                    moves
+                    & valid
+                    & ((idle == 0) | (not own.dense) & (error < -own.pick(own.size, at) / 10))
+                ]
                 changes.append((live[moves], copied, matrix, lower, added))
                 used[matrix.indices] = True
             if has_users:
@@ -194,7 +207,7 @@ class CutPool:
             steps,
             True,
         )
-        slopes = own.gradient(at)
+        added["erratic"], slopes = own.erratic, own.gradient(at)
         slopes.data[np.abs(slopes.data) <= _DROPPED_BY_SOLVER] = 0.0
         if own.bounded is not None:
             columns, weights = own.pick(own.bounded, at), np.ones(len(at))
@@ -229,6 +242,13 @@ class CutPool:
     def retire(self, rows: Bools) -> None:
         """Let rows go slack. They are deleted once the solver has them in its basis."""
         self._program.cut_lower[rows], self.rows["kind"][rows] = -np.inf, _RETIRED
+
+    def forget(self, constraints: Sequence[Constraints]) -> bool:
+        """Retire the older rows of non-convex constraints; say whether there were any."""
+        older = self.chosen({own.kind: None for own in constraints if not own.convex})
+        older &= ~self.rows["newest"]
+        self.retire(older)
+        return bool(older.any())
 
     def chosen(self, keys: Mapping[str, Ints | None]) -> Bools:
         """The rows of these keys by kind; None stands for all of a kind."""

@@ -91,11 +91,12 @@ class Driver(Generic[Point]):
         self._program, self._pool, self._problem = program, pool, problem
         self._scale_mw, self._least_cost, self._name = scale_mw, least_cost, name
         self._penalty = self._first_penalty = TOLERANCES.penalty * price
-        self._dropped = self._lenient = False
+        self._dropped = False
         self._weights: dict[str, float] = {}
         self.constraints: Sequence[Constraints] = ()
         """Those that the rows were last written for."""
         self.last: Iterate[Point] | None = None
+        self._proven_last: Iterate[Point] | None = None
         self.iterations, self.infeasible = 0, False
         self._set_elastic(False)
 
@@ -115,7 +116,10 @@ class Driver(Generic[Point]):
 
         ``start`` is an iterate to go on from, in place of the rows as they stand.
         """
-        self._region, self.infeasible = region, False
+        self._region = region
+        self.infeasible = self._lenient = self._forgotten = False
+        self._penalty = self._first_penalty
+        self._set_elastic(self._elastic)
         best: Iterate[Point] | None = None
         base: Iterate[Point] | None = None
         progress = _Progress()
@@ -138,10 +142,18 @@ class Driver(Generic[Point]):
                         )
                         break
                     progress = _Progress()
-                best = now if now.beats(best) else best
+                if now.beats(best, tolerance / 10):
+                    progress.without_gain = -1
+                best = replace(now, converged=False) if now.beats(best) else best
             elif self._breach(now.solution) > 0:
                 progress.note_breach(sum(now.excess.values()))
             progress.note(now, self._merit, tolerance)
+            if (
+                progress.stalled
+                and not progress.retreated
+                and not self._program.certify(now.solution)
+            ):
+                progress = _Progress()  # the LP was solved too roughly
             region.engaged |= progress.slow
             before, base = base, now
             if progress.stalled and best and self._merit(best) < self._merit(now):
@@ -170,25 +182,26 @@ class Driver(Generic[Point]):
     def _gap_tolerance(self, iterate: Iterate[Point]) -> float:
         return TOLERANCES.gap_share * self._cost_scale(iterate)
 
-    def reviewed_again(self, iterate: Iterate[Point]) -> Iterate[Point]:
-        """After the model has changed. It is still optimal only if no cut has held it back."""
-        now = self._evaluate(iterate.solution, iterate.prices)
-        optimal = iterate.converged and not any(len(own.keys) for own in iterate.prices.values())
-        return replace(now, converged=optimal, gap=now.gap if optimal else np.inf)
+    def reviewed_again(self, iterate: Iterate[Point], *, afresh: bool = False) -> Iterate[Point]:
+        """After the model has changed. Only of the last solve is it known what holds it back."""
+        if iterate is self._proven_last and not afresh:
+            return replace(self._evaluate(iterate.solution), converged=True)
+        return replace(self._evaluate(iterate.solution, iterate.prices), gap=np.inf)
 
     def _proven(self, iterate: Iterate[Point]) -> Iterate[Point] | None:
         """With the LP's lower bound and final duals; None if the LP is to be solved again."""
-        if iterate.converged:
-            return iterate
-        if (proven := self._program.certify(iterate.solution)) is None:
-            return None
-        if proven is not iterate.solution:
-            self._pool.note(proven)
-        return replace(iterate, solution=proven, prices=self._pool.prices(), converged=True)
+        if not iterate.converged:
+            if (proven := self._program.certify(iterate.solution)) is None:
+                return None
+            if proven is not iterate.solution:
+                self._pool.note(proven)
+            iterate = replace(iterate, solution=proven, prices=self._pool.prices(), converged=True)
+        self._proven_last = iterate
+        return iterate
 
     def probe(self, lifted: Mapping[str, Ints | None], cost: Floats) -> Floats | None:
         """The solution at a further cost, without the rows of these keys by kind."""
-        program = self._program
+        program, self._proven_last = self._program, None
         self._pool.retire(self._pool.chosen(lifted))
         own_cost, program.cost = program.cost, program.cost + cost
         solution = program.solve()
@@ -225,6 +238,9 @@ class Driver(Generic[Point]):
         """After the violation has stopped shrinking: whether there is another way on."""
         if now.unavoidable <= 1 and not self._lenient:
             self._lenient = True
+            return True
+        if not self._forgotten and self._pool.forget(self.constraints):
+            self._forgotten = True
             return True
         self._set_elastic(False)
         self._region.lift()
@@ -311,6 +327,7 @@ class Driver(Generic[Point]):
         return before - after > 0.75 * (before - now.cost) > 0
 
     def _linearise(self, iterate: Iterate[Point]) -> None:
+        self._proven_last = None
         self._problem.update(iterate.candidate)
         known = {own.kind for own in iterate.constraints}
         stale = [] if all(review.complete for review in iterate.reviews) else self.constraints

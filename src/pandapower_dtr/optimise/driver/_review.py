@@ -46,6 +46,8 @@ class Constraints:
     """Rising numbers and the steps of a flat ``value`` that holds only some of the constraints."""
     convex: bool = False
     """Whether every row is a valid cutting plane wherever the next candidate lies."""
+    erratic: bool = False
+    """Whether a row says so little about other points that it is never kept as a cutting plane."""
     dense: bool = False
     """Whether rows are so long that only the worst of each step are added at a time."""
     optional: bool = False

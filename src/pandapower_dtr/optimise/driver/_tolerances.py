@@ -19,6 +19,8 @@ class Tolerances:
     """Of the net's size: how closely the AC losses are booked. The verdict allows four times it."""
     rounding_share: float = 1e-6
     """Of a linear limit's size; the LP solver's own tolerance is a tenth of this."""
+    planned_pu: float = 1e-4
+    """On a loading that is held to a plan for the fans: about half of ``temperature_k``."""
     life_margin: float = 0.002
     """The share of life booked beyond the tangents, so that the replay stays inside the budget."""
     rolling_life_margin: float = 0.02

@@ -64,4 +64,6 @@ def _first_breach(
             for row, step in np.argwhere(amounts > 1e-7).tolist()
         ]
     exceeded = (each for each in found if each[1] > 1e-7)
-    return min(exceeded, key=lambda each: (each[0], -each[1]), default=None)
+    return min(
+        exceeded, key=lambda each: (each[0], -float(f"{each[1]:.6g}"), each[2].owner), default=None
+    )

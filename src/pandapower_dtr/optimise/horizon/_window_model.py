@@ -41,8 +41,8 @@ _LARGE_NET = 300
 _SEARCH = {"highs": {"mip_max_nodes": 1000}}
 # The DC schedule is only the start of the AC iterations.
 _DC_ITERATIONS_BEFORE_AC = 8
-# The trust region of planned flows, in p.u.: while the rest settles, and then for improving them.
-_PLAN_RADII_PU = (1e-6, 0.02)
+_ITERATIONS_WITH_THERMOSTATS = 25
+_RADIUS_AFTER_PLAN_PU = 0.01
 
 
 class WindowModel:
@@ -73,7 +73,9 @@ class WindowModel:
         if settings.losses and not set_points:  # AcFlow books those of the AC flow
             families.append(Losses(*common, flows))
         self._ac = ac = AcFlow(study, model, time, flows, set_points) if settings.ac else None
-        heat = Heat(study, self.step_h, flows, ac) if study.transformers.dynamic.any() else None
+        self._heat = heat = (
+            Heat(study, self.step_h, flows, ac) if study.transformers.dynamic.any() else None
+        )
         ageing = heat and Life(study, model, heat, life)
         secured = study.trips and TripLimits(study, study.trips, flows, ac)
         families += filter(None, [set_points, ac, heat, ageing, secured])
@@ -82,8 +84,9 @@ class WindowModel:
         if (secured or ac) and study.watched.owners:
             families.append(SlacksAndSwitches(study, flows, secured))
         self._late_fans = None
-        if heat and ageing and not heat.model.monotone:
+        if heat and ageing and not heat.exact.monotone:
             self._late_fans = LateFans(flows, heat, ageing, secured)
+            families.append(self._late_fans)
         kinds = [kind for family in families for kind in family.kinds]
         define_slacks(model, kinds, time)
         if hook:
@@ -176,19 +179,44 @@ class WindowModel:
         if self._ac and (start := best or driver.last):
             self._in_ac = True
             best = driver.run(self._region(), driver.reviewed_again(start))
-        start = best or driver.last
-        if not (self._late_fans and start and (plan := self._late_fans.plan(driver, start))):
-            return best
-        columns, planned, rated_mw = plan
-        values, found = np.full(len(start.point), np.nan), None
-        values[columns] = planned
-        for radius_pu in _PLAN_RADII_PU:
-            region = self._region(columns, radius_pu * rated_mw)
-            region.follow(values)
-            found = (
-                driver.run(region, found and replace(found, converged=False, gap=np.inf)) or found
+        if self._heat and self._late_fans and (start := best or driver.last):
+            best = self._with_thermostats(driver, start, self._heat, self._late_fans)
+        return best
+
+    def _with_thermostats(
+        self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat, fans: LateFans
+    ) -> Iterate[Candidate] | None:
+        """From the optimum with full cooling: directly, by a plan for the stages, or without fans."""
+        heat.model = heat.exact
+        start, best = driver.reviewed_again(cooled), None
+        if not len(late := fans.late_units(start)):
+            best = driver.run(self._region(), start, _ITERATIONS_WITH_THERMOSTATS)
+            late = fans.late_units(best or start, any_step=best is None)
+        if len(late) and (plan := fans.search(driver, best or start, late)):
+            fans.follow(plan)
+            planned = driver.run(
+                self._region(),
+                driver.reviewed_again(best or start, afresh=True),
+                _ITERATIONS_WITH_THERMOSTATS,
             )
-        return found if found and found.beats(best) else best
+            fans.follow(None)
+            columns = self._flows.flow_columns[np.unique(plan.branches)]
+            region = self._region(
+                columns,
+                _RADIUS_AFTER_PLAN_PU * self._study.rated_mw[np.unique(plan.branches), None],
+            )
+            found = planned and driver.run(
+                region, driver.reviewed_again(planned, afresh=True), _ITERATIONS_WITH_THERMOSTATS
+            )
+            if found and planned and found.beats(best):
+                best = replace(found, converged=planned.converged)
+        if best is None:
+            heat.model = heat.exact.at_stage(0)
+            uncooled = driver.run(self._region(), driver.reviewed_again(cooled))
+            heat.model = heat.exact
+            start = driver.reviewed_again(uncooled or start)
+            best = driver.run(self._region(), start, 2 * _ITERATIONS_WITH_THERMOSTATS)
+        return best and replace(best, gap=max(best.gap, best.cost - cooled.cost))
 
     def _region(
         self, columns: Ints | tuple[()] = (), radius: Floats | tuple[()] = ()

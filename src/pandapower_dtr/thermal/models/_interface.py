@@ -48,6 +48,10 @@ class Model(ABC):
     def take(self, cases: Ints) -> "Model":
         """The model of these cases, which may repeat."""
 
+    def at_stage(self, stage: int) -> "Model":
+        """With one cooling stage in place of any thermostats; −1 is the strongest."""
+        return self
+
     def during(self, rows: slice) -> "Model":
         """The model for some steps of those for which it holds tap positions."""
         return self

@@ -8,7 +8,9 @@ from scipy import sparse
 
 from ...._types import Floats, Ints
 from ....grid._cooling import has_three_windings
+from ....grid.flow._linearised import Outputs
 from ....thermal._trip_times import INSTANT_H
+from ....thermal.models._interface import Model
 from ....thermal.models._response import Run
 from ...driver._review import Blame, Constraints, Review
 from ...driver._tolerances import TOLERANCES
@@ -43,10 +45,9 @@ class Heat(Family):
     def __init__(self, study: Study, step_h: Floats, flows: PowerFlow, ac: AcFlow | None) -> None:
         self.study, self._flows, self._ac, thermal = study, flows, ac, study.transformers
         self.units = units = np.flatnonzero(thermal.dynamic)
-        self.owners, self.model = (
-            [thermal.elements[row] for row in units],
-            thermal.model.take(units),
-        )
+        self.owners = [thermal.elements[row] for row in units]
+        self.exact = self.model = thermal.model.take(units)
+        """``model`` is the one in force, which may have a fixed stage in place of thermostats."""
         self.by_winding = np.array([has_three_windings(thermal.specs[row]) for row in units])
         self.limit_c = temperature_limits([thermal.limits[row] for row in units])
         self.count, self.cooling_h, nominal = len(step_h), np.empty(0), self.model.nominal
@@ -56,11 +57,13 @@ class Heat(Family):
             self.cooling_h = shortest * np.append(1, 2.0 ** np.arange(doublings))
         self.step_h = np.append(step_h, self.cooling_h)
         self._triples = np.repeat(study.winding_triples[units].T[..., None], self.count, axis=-1)
+        self.planned = np.zeros(len(units), dtype=bool)
+        """The units whose loadings are held to a plan instead."""
         self.ages = False
         """Whether the ageing is among the results."""
 
     def load(self, window: Window, carried: Carried) -> None:
-        study, stop = self.study, window.steps.stop
+        study, stop, self.model = self.study, window.steps.stop, self.exact.at_stage(-1)
         cooling_from = np.cumsum(self.cooling_h) - self.cooling_h
         later = np.cumsum(study.step_h[stop:][:4096]).searchsorted(cooling_from, side="right")
         rows = np.append(
@@ -103,12 +106,12 @@ class Heat(Family):
         loading = np.zeros((*branches.shape[:2], len(self.step_h)))
         loading[..., : self.count] = candidate.loading[branches, np.arange(self.count)]
         run = self.model.respond(loading, self.ambient, self.step_h, self.start)
-        return HeatReplay(self, candidate, branches, loading, run)
+        return HeatReplay(self, self.model, candidate, branches, loading, run)
 
     def evaluate(self, candidate: Candidate) -> Review:
         replay = self.replay(candidate)
         heat_c = replay.results[:LOG_AGEING]
-        excess = heat_c - self.allowed_c
+        excess = np.where(self.planned[:, None], -np.inf, heat_c - self.allowed_c)
         wanted = excess > -NEAR_LIMIT_K
         # The next solution may load a unit that is hot in one step in any other.
         wanted[:2, :, : self.count] |= wanted[:2].any(axis=-1, keepdims=True)
@@ -126,9 +129,20 @@ class Heat(Family):
             tolerance=TOLERANCES.temperature_k,
             size=TEMPERATURE_SIZE_K,
             wanted=wanted,
+            erratic=not replay.model.monotone,
             blame=blame,
         )
         return Review(constraints=[own])
+
+    def loading_gradient(
+        self, candidate: Candidate, branch: Ints, step: Ints, weights: Floats
+    ) -> sparse.csr_array:
+        if candidate.ac:
+            return candidate.ac.gradient(
+                Outputs(self.study.network).current_pu[0, branch], step, weights
+            )
+        columns, coefficients = self.terms(candidate, branch, step, weights)
+        return sparse_rows(columns[None], coefficients[None], len(candidate.values))
 
     def terms(
         self, candidate: Candidate, branch: Ints, step: Ints, slope: Floats
@@ -150,6 +164,7 @@ class HeatReplay:
     """The exact response to a candidate. Loadings are (winding, unit, step), cooling included."""
 
     heat: Heat
+    model: Model
     candidate: Candidate
     branches: Ints
     loading: Floats
@@ -174,7 +189,7 @@ class HeatReplay:
             return heat.results(run, heat.jump_k.reshape(-1, 1)[cells])[..., 0]
 
         given = (self.before, self.loading, heat.ambient, heat.step_h, heat.by_winding)
-        return Sensitivity(heat.model, *given, results)
+        return Sensitivity(self.model, *given, results)
 
     def gradient(self, result: Ints | int, unit: Ints, step: Ints) -> sparse.csr_array:
         return self.chained(unit, step, self._sensitivity.of_results[unit, step, result])
@@ -182,7 +197,7 @@ class HeatReplay:
     def chained(self, unit: Ints, step: Ints, slopes: Floats) -> sparse.csr_array:
         """The gradient over the program's columns, from slopes as ``Sensitivity.chained`` takes."""
         steps, by_loading = self._sensitivity.chained(unit, step, slopes)
-        loaded = ((steps >= 0) & (steps < self.heat.count))[:, None]
+        loaded = ((steps >= 0) & (steps < self.heat.count) & ~self.heat.planned[unit])[:, None]
         steps, windings = steps[:, None] * loaded, np.arange(len(self.branches))[:, None]
         branch = self.branches[windings, unit, steps]
         terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)

@@ -124,13 +124,14 @@ class Life(Family):
 
         used_h = aged.cumsum(axis=1)
         excess = (1 + self.margin) * used_h - available
+        excess[self._heat.planned[self.units]] = -np.inf
         # The rows of a long window are long, so only the worst and some steps between get one.
         spaced = np.arange(count) % -(-count // _MOST_BUDGET_ROWS) == 0
         peaks = spaced | (excess == excess.max(axis=1, keepdims=True))
         constraints = [
             Constraints(
                 kind=LOG_LIFE, value=log_aged, bounded=self._log, gradient=of_log, size=1.0,
-                tolerance=tolerance_h / aged, wanted=np.ones(aged.shape, dtype=bool),
+                tolerance=tolerance_h / aged, erratic=not replay.model.monotone, wanted=np.ones(aged.shape, dtype=bool),
             ),
             Constraints(
                 kind=LIFE_USED, value=tangents, bounded=self._aged, gradient=of_aged,

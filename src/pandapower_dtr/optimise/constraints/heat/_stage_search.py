@@ -18,7 +18,10 @@ from ._heat import LOG_AGEING, Heat
 from ._life import Life
 
 _LEVELS, _OIL_BIN_K, _LIFE_BINS, _MOST_PATHS = 20, 0.5, 8, 400
-_PRICE_RATIO = 3.0
+_REFINEMENTS, _PRICE_RATIO = 4, 3.0
+_NEAR_K = 15.0
+# Of the worst trip's jump: a milder one can start the fans later, or let them stop.
+_TRIP_SHARES = (1.0, 0.6, 0.3)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class StageSearch:
     Attributes:
         units: Positions among those of ``heat``.
         shape: (winding, unit, step), at most 1.
-        jump: The same after the worst trip, with ``emergency_c`` as in Contingencies; or None.
+        jump: The same after the worst trip, or None.
         life_price: Per hour, (unit, step).
     """
 
@@ -71,8 +74,6 @@ class StageSearch:
     units: Ints
     shape: Floats
     jump: Floats | None
-    emergency_c: Floats
-    reaction_h: float
     life_price: Floats
 
     def best_levels(self, levels: Floats, cost: Floats) -> Floats | None:
@@ -94,12 +95,7 @@ class StageSearch:
                 total[path] + np.interp(level, own, own_cost) + aged_h @ self.life_price[:, step]
             )
             used_h, after = used_h[path] + aged_h, after.transpose(1, 0, 2)
-            # Of paths that end alike, the cheapest goes on. A state's last slot is the stage.
-            share = used_h / self.life.available_h[self.units, step]
-            bins = np.hstack([after[0] / _OIL_BIN_K, _stages(after), _LIFE_BINS * share]).astype(
-                int
-            )
-            code = bins @ (1009 ** np.arange(bins.shape[1]))
+            code = _alike(after, used_h / self.life.available_h[self.units, step])
             order = np.argsort(total, kind="stable")
             kept = order[np.sort(np.unique(code[order], return_index=True)[1])[:_MOST_PATHS]]
             states, total, used_h = after[:, kept], total[kept], used_h[kept]
@@ -115,27 +111,28 @@ class StageSearch:
     ) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
         """The paths, levels, states and life used of moves that keep the limits.
 
-        Beside the levels that are ``tried``, those between two at which a limit is just reached.
+        Beside the levels that are ``tried``, those between two at which a limit is just reached
+        or the stage just changes.
         """
-        path, level = (
-            own.ravel() for own in np.meshgrid(np.arange(len(used_h)), tried, indexing="ij")
-        )
-        excess, after, aged_h = self._step(step, states[:, path], used_h[path], level)
-        yield path[excess <= 0], level[excess <= 0], after[excess <= 0], aged_h[excess <= 0]
-        edge = np.flatnonzero((excess[:-1] <= 0) & (excess[1:] > 0) & (path[:-1] == path[1:]))
-        path, (low, high), (under, over) = (
-            path[edge],
-            level[[edge, edge + 1]],
-            excess[[edge, edge + 1]],
-        )
-        for _ in range(3 if len(edge) else 0):
-            aim = np.minimum(under + TOLERANCES.temperature_k, 0)
-            level = low + (high - low) * aim / (under - over)
+        path, which = np.indices((len(used_h), len(tried))).reshape(2, -1)
+        level, ends = tried[which], np.empty(0)
+        for _ in range(1 + _REFINEMENTS):
             excess, after, aged_h = self._step(step, states[:, path], used_h[path], level)
             kept = excess <= 0
             yield path[kept], level[kept], after[kept], aged_h[kept]
-            low, under = np.where(kept, level, low), np.where(kept, excess, under)
-            high, over = np.where(kept, high, level), np.where(kept, over, excess)
+            kind = np.where(kept, _stages(after.transpose(1, 0, 2)).sum(axis=1), -1)
+            now = np.stack([level, excess, kind])
+            if ends.size:
+                ends[(kind != ends[0, 2]) * 1, :, np.arange(len(path))] = now.T
+            else:
+                edge = np.flatnonzero((np.diff(kind) != 0) & (np.diff(path) == 0))
+                path, ends = path[edge], np.stack([now[:, edge], now[:, edge + 1]])
+            (low, high), (first, second), kinds = ends.transpose(1, 0, 2)
+            with np.errstate(all="ignore"):  # regula falsi at a limit, and else bisection
+                share = (first + TOLERANCES.temperature_k) / (first - second)
+            share = np.where((kinds < 0).any(axis=0), share.clip(0.02, 0.98), 0.5)
+            if not len(level := low + (high - low) * share):
+                return
 
     def _step(
         self, step: int, states: Floats, used_h: Floats, level: Floats
@@ -163,15 +160,38 @@ class StageSearch:
         if np.isfinite(available_h := self.life.available_h[units, step]).any():
             booked_h = (1 + self.life.margin) * (used_h.ravel() + aged_h)
             excess = np.maximum(excess, 10 * np.log(np.maximum(booked_h / available_h, 1e-9)))
-        if self.jump is not None and step < heat.count:
-            jumps = Jumps(model, before, loading, air, scaled(self.jump), self.reaction_h)
-            for share in (0.0, 0.5, 1.0):
-                offset_h = np.full(len(units), share * heat.step_h[step])
-                peak_c = jumps.peaks_c(np.arange(len(units)), offset_h)
-                excess = np.maximum(excess, (peak_c - self.emergency_c[:, units, 0]).max(axis=0))
+        if self.jump is not None and step < heat.count and (trips := heat.study.trips):
+            limit_c, rise = trips.limit_c[:, heat.units[units], 0], scaled(self.jump) - loading
+            step_h, held_back = heat.step_h[[step]], run.coolers_held_back[:, 0]
+            for share in _TRIP_SHARES:
+                jumps = Jumps(model, before, loading, air, loading + share * rise, trips.reaction_h)
+                own = np.flatnonzero(excess < _NEAR_K if share == 1 else held_back & (excess <= 0))
+                if len(own):
+                    ends = jumps.peaks_c(own.repeat(2), np.tile([0, *step_h], len(own)))
+                    after = (ends.reshape(2, -1, 2).max(axis=-1) - limit_c[:, own]).max(axis=0)
+                    excess[own] = np.maximum(excess[own], after)
+                    own = own[held_back[own] & (after > -_NEAR_K) & (excess[own] <= 0)]
+                if len(own):
+                    peak_c, _ = jumps.take(own).worst(step_h, 0 * own, limit_c[:, own] - 0.5)
+                    excess[own] = np.maximum(excess[own], (peak_c - limit_c[:, own]).max(axis=0))
         by_move = (len(level), len(self.units))
         after = run.end.reshape(-1, *by_move).transpose(1, 0, 2)
         return excess.reshape(by_move).max(axis=1), after, aged_h.reshape(by_move)
+
+
+def _alike(states: Floats, share_of_budget: Floats) -> Ints:
+    """A number for each path, shared by those that end alike, of which the cheapest goes on.
+
+    The warmest oil in a stage may be just what starts the next, so bins are finer there.
+    """
+    stages, oil_c = _stages(states).astype(int), states[0]
+    warmest_c = np.full((stages.max() + 1, oil_c.shape[1]), -np.inf)
+    own = stages, np.arange(oil_c.shape[1])
+    np.maximum.at(warmest_c, own, oil_c)
+    below_k = warmest_c[own] - oil_c
+    oil_bins = below_k / _OIL_BIN_K + 3 * np.log1p(below_k / TOLERANCES.temperature_k)
+    bins = np.hstack([oil_bins, stages, _LIFE_BINS * share_of_budget]).astype(int)
+    return np.asarray(bins @ 1009 ** np.arange(bins.shape[1]))
 
 
 def _stages(states: Floats) -> Floats:

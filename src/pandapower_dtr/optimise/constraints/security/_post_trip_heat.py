@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...._types import Floats, Ints
 from ....thermal._trip_times import INSTANT_H, Jumps
+from ....thermal.models._interface import Model
 from ...driver._review import Blame, Constraints, Review
 from ...driver._tolerances import TOLERANCES
 from ...study._rated_transformers import PROMISED_TOLERANCE_K
@@ -50,6 +51,7 @@ class PostTripHeat(Family):
 
     def _worst(
         self,
+        model: Model,
         units: Ints,
         branches: Ints,
         before: Floats,
@@ -63,7 +65,7 @@ class PostTripHeat(Family):
         unit, step = np.indices(branches.shape[1:]).reshape(2, -1)
         own = branches[:, unit, step]
         parts = [(unit, step, highest[own, step], after.trip[own, step])]
-        followed = self._secured.followed
+        followed = self._secured.followed[: 0 if model.monotone else None]
         for row in np.flatnonzero(np.isin(branches[0, :, 0], followed)).tolist():
             by_trip = after.by_trip[followed.searchsorted(branches[:, row]), np.arange(len(step_h))]
             when, trip = np.nonzero(by_trip.max(axis=0) > 0)
@@ -75,7 +77,7 @@ class PostTripHeat(Family):
         unit, step, jump, trip = (
             np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
         )
-        air, model = thermal.ambient_c[units, self._window.steps], thermal.model.take(units)
+        air = thermal.ambient_c[units, self._window.steps]
         jumps = Jumps.at(
             model, unit, step, before, loading, air, jump, self._secured.trips.reaction_h
         )
@@ -93,7 +95,7 @@ class PostTripHeat(Family):
         replay, branches = heat.replay(candidate), heat.windings(after.loading)
         floor_c = self._secured.trips.limit_c[:, heat.units] - NEAR_LIMIT_K
         given = (replay.before, replay.loading, after, after.loading, floor_c)
-        return branches, self._worst(heat.units, branches, *given)
+        return branches, self._worst(replay.model, heat.units, branches, *given)
 
     def _slopes(self, candidate: Candidate, keys: Ints) -> tuple[Floats, Floats]:
         """By the lags and loadings of each row's step, and by its loadings after the trip."""
@@ -106,7 +108,7 @@ class PostTripHeat(Family):
         jump, offset_h = worst.jump[:, quantity, unit, step], worst.offset_h[quantity, unit, step]
 
         def peak_c(cases: Ints, states: Floats, loadings: Floats) -> Floats:
-            model, air = heat.model.take(unit[cases]), heat.ambient[unit, step][cases]
+            model, air = replay.model.take(unit[cases]), heat.ambient[unit, step][cases]
             jumps = Jumps(
                 model, states, loadings[0], air, loadings[1], self._secured.trips.reaction_h
             )
@@ -125,7 +127,9 @@ class PostTripHeat(Family):
             return Review(complete=False)
         branches, worst = candidate.once(self._of_dynamic)
         excess = np.where(
-            worst.jump.any(axis=0), worst.peak_c - trips.limit_c[:, heat.units], -np.inf
+            worst.jump.any(axis=0),
+            worst.peak_c - trips.limit_c[:, heat.units],
+            -np.inf,
         )
         tolerance_k = np.full(excess.shape, TOLERANCES.temperature_k)
         # The last window may have ended over the limit by its own tolerance.
@@ -153,6 +157,7 @@ class PostTripHeat(Family):
             tolerance=tolerance_k,
             size=TEMPERATURE_SIZE_K,
             wanted=excess > -NEAR_LIMIT_K,
+            erratic=not heat.replay(candidate).model.monotone,
             blame=blame,
         )
         return Review(constraints=[own])
@@ -168,7 +173,9 @@ class PostTripHeat(Family):
         before = thermal.model.respond(loading, air, window.step_h, self._start).before
         units = np.arange(len(thermal.elements))
         no_floor = np.full((2, len(units), 1), -np.inf)
-        peak_c = self._worst(units, branches, before, loading, after, highest, no_floor).peak_c
+        peak_c = self._worst(
+            thermal.model, units, branches, before, loading, after, highest, no_floor
+        ).peak_c
         for name, values in zip(TEMPERATURES, peak_c, strict=True):
             outcome.tables["thermal", f"post_trip_{name}"] = values[:, : window.kept]
 

@@ -96,6 +96,9 @@ class CompoundModel(Model):
             raise corrected_law_error(user)
         return super().stand_in(user)
 
+    def at_stage(self, stage: int) -> Self:
+        return replace(self, switching=Schedule.fixed(stage % len(self.stages)))
+
     def during(self, rows: slice) -> Self:
         return self if self.tap_loss is None else replace(self, tap_loss=self.tap_loss[:, rows])
 
