@@ -133,6 +133,7 @@ ROWS = {
     "2869-dtr": ("case2869pegase", {}, {}),
     "2869-infeasible": ("case2869pegase", {"shipped": True}, {}),
     "9241-dtr": ("case9241pegase", {"ratings": 4.0}, {}),
+    "9241-tight": ("case9241pegase", {"ratings": 2.0}, {}),
 }
 
 

@@ -146,8 +146,7 @@ class AcReplay:
             self._mvar[0], self._mvar[1] = -np.inf, np.inf
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if self._keeps_points:  # whose rounds are many, and differ little
-                self._solve_alike(schedule, keys, kinds, 0)
+            self._solve_alike(schedule, keys, kinds, 0)
             for step, time in enumerate(times):
                 if keys[step] in self._solved:
                     continue

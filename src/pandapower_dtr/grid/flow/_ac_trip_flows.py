@@ -142,13 +142,10 @@ class AcTripFlows:
         return _Outage(sparse.coo_array((values, places), (count, count)), left, supplied)
 
     def _solve(self, before: BeforeTrip, trip: Element, own: Bools | slice) -> Solved:
-        outage, given = self._outage(before.grid, trip), (before.power, before.voltage)
+        outage, newton = self._outage(before.grid, trip), self._newton(before.grid)
+        power, start, room = before.power[:, own], before.voltage[:, own], before.reactive_range
         with np.errstate(all="ignore"):  # a step may diverge
-            return self._newton(before.grid).solve(
-                *(each[..., own] for each in (*given, before.reactive_range)),
-                outage.supplied,
-                outage.lost,
-            )
+            return newton.solve(power, start, room[..., own], outage.supplied, outage.lost)
 
     def _fill(self, before: BeforeTrip, trip: Element, found: AcAfterTrip) -> None:
         """Fill in the steps that converge."""

@@ -50,7 +50,7 @@ class PowerFlow(Family):
         self.sheddable = np.flatnonzero((loads.node >= 0) & ~loads.dispatchable)
         shed_steps = [loads.index[self.sheddable].rename("fixed_load"), time]
         shed = add_variable(model, "load_shed_mw", shed_steps, lower=0)
-        self.powers = [
+        self.powers: list[tuple[str, Ints, str, float]] = [
             (table, np.flatnonzero(units.dispatchable), f"{table}_p_mw", 1.0)
             for table, units in study.units.items()
             if units.dispatchable.any()

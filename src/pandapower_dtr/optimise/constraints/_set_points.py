@@ -18,7 +18,7 @@ from ._family import Candidate, Carried, Family, Window
 
 REACTIVE_TABLES = ("sgen", "storage", "load")
 VOLTAGE_TABLES = ("gen", "ext_grid")
-# In the objective only: a Mvar, or a p.u. of voltage times the net's size, as a share of a MW.
+# In the objective only: a Mvar, or a p.u. of voltage times a node's share of the net, as a share of a MW.
 _RELUCTANCE = 5e-4
 CAPABILITY_CURVE = "capability curve"
 # The first trust region: of a voltage in p.u., and of a reactive power as a share of its range.
@@ -146,7 +146,9 @@ class SetPoints(Family):
 
     def weigh_against(self, price: Floats) -> None:
         """Make a change cost a trifle of what a MW costs in each step."""
-        size = np.where(self.is_voltage, self.study.power_scale_mw, 1.0)[:, None]
+        size = np.where(self.is_voltage, self.study.power_scale_mw / max(len(self.nodes), 1), 1.0)[
+            :, None
+        ]
         self.program.cost[self.program.columns("set_point_change")] = _RELUCTANCE * size * price
 
     def written_into(self, schedule: Schedule, values: Floats, window: Window) -> Schedule:

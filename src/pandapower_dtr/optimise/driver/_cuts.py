@@ -53,7 +53,7 @@ class CutPool:
     """
 
     def __init__(self, program: Program, kinds: Sequence[str], scale_mw: float) -> None:
-        self._program, self._kinds, self._scale_mw = program, list(kinds), scale_mw
+        self._program, self._kinds, self.scale_mw = program, list(kinds), scale_mw
         self.slacks = program.columns("elastic")
         self.rows = np.zeros(0, dtype=_ROW)
 
@@ -68,11 +68,14 @@ class CutPool:
     def in_use(self) -> bool:
         return bool((self.rows["kind"] != _RETIRED).any())
 
-    def note(self, solution: Solution) -> None:
-        """Take in the duals of a solve."""
+    def set_duals(self, solution: Solution) -> None:
         duals = solution.duals[len(self._program.row_lower) :]
-        self.rows["dual"] = duals = np.where(duals > _DROPPED_BY_SOLVER, duals, 0.0)
-        self.rows["idle"] = np.where(duals > 0, 0, self.rows["idle"] + 1)
+        self.rows["dual"] = np.where(duals > _DROPPED_BY_SOLVER, duals, 0.0)
+
+    def note(self, solution: Solution) -> None:
+        """Take in a solve: which rows bind, and for how many solves the others have not."""
+        self.set_duals(solution)
+        self.rows["idle"] = np.where(self.rows["dual"] > 0, 0, self.rows["idle"] + 1)
 
     def _binding(self, kind: str) -> Ints:
         return np.flatnonzero(self._of(kind) & (self.rows["dual"] > 0))
@@ -100,7 +103,7 @@ class CutPool:
         for own in constraints:
             if not own.convex and len(binding := self._binding(own.kind)):
                 rows, _, exact = self._located(own, binding, point)
-                cost += self.rows["dual"][rows] @ np.maximum(modelled[rows] - exact, 0)
+                cost += float(self.rows["dual"][rows] @ np.maximum(modelled[rows] - exact, 0))
         return float(cost)
 
     def move_to(
@@ -133,10 +136,10 @@ class CutPool:
             valid = own.convex | (error <= TOLERANCES.rounding_share * tolerance)
             close = (np.abs(error) <= tolerance / 2) & (duals[live] * error <= negligible)
             close |= (idle > 0) & (np.maximum(exact, modelled[live]) < -tolerance)
-            followed = newest & np.isfinite(exact)
+            memory = TOLERANCES.patience * (1 if own.dense or own.convex else 3)
+            followed = newest & np.isfinite(exact) & ~(own.convex & close & (idle >= memory))
             moves = followed & (~close | (new_window))
             valid &= ~rows["erratic"][live] & (not (new_window or own.erratic))
-            memory = TOLERANCES.patience * (1 if own.dense else 5)
             stays[live] = followed | (~newest & valid & (idle < memory))
             positions = np.append(at[moves], self._wanted(own, values, used, at[followed]))
             if len(positions):
@@ -160,7 +163,7 @@ class CutPool:
         used[self._columns_of(self.rows["kind"] != _RETIRED)] = True
         for own in constraints:
             excess = own.value - (0.0 if own.bounded is None else values[own.bounded])
-            slack = values[self.slacks[self._kinds.index(own.kind)]] * own.size / self._scale_mw
+            slack = values[self.slacks[self._kinds.index(own.kind)]] * own.size / self.scale_mw
             exceeded = excess - slack > own.tolerance / 4
             if own.bounded is not None:
                 exceeded &= used[own.bounded]
@@ -213,7 +216,7 @@ class CutPool:
             columns, weights = own.pick(own.bounded, at), np.ones(len(at))
         else:
             columns = self.slacks[kind, steps]
-            weights = own.pick(own.size, at) / self._scale_mw * (not own.optional)
+            weights = own.pick(own.size, at) / self.scale_mw * (not own.optional)
         ends = slopes.indptr[1:]
         entries = np.insert(-slopes.data, ends, weights), np.insert(slopes.indices, ends, columns)
         matrix = sparse.csr_array((*entries, slopes.indptr + np.arange(len(at) + 1)), shape)

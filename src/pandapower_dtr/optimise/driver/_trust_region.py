@@ -18,10 +18,14 @@ class TrustRegion:
     """
 
     def __init__(self, program: Program, columns: Ints, radius: Floats) -> None:
-        self._program, self._columns, self._radius = program, columns, radius
+        self._program, self._columns, self._first_radius = program, columns, radius
         self._own = np.stack([program.lower[columns], program.upper[columns]])
-        self._centre, self._move = np.full(len(columns), np.nan), np.zeros(len(columns))
-        self.engaged = bool(np.isfinite(radius).any())
+        self._centre = np.full(len(columns), np.nan)
+        self.reset()
+
+    def reset(self) -> None:
+        self._radius, self._move = self._first_radius, np.zeros(len(self._columns))
+        self.engaged = bool(np.isfinite(self._radius).any())
         """Until then, moves are only watched."""
 
     def _at_radius(self, move: Floats) -> np.ndarray:

@@ -14,7 +14,8 @@ from ..constraints.heat._life import LIFE_BUDGET, LOG_LIFE, Life
 from ..constraints.heat._stage_search import CostCurves, StageSearch, probe_costs
 from ..constraints.security._post_trip_heat import POST_TRIP_TEMPERATURE
 from ..constraints.security._trip_limits import TripLimits
-from ..driver._driver import Driver, Iterate
+from ..driver._driver import Driver
+from ..driver._iterate import Iterate
 from ..driver._review import Constraints, Review
 from ..driver._tolerances import TOLERANCES
 

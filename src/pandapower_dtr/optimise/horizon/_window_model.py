@@ -25,7 +25,8 @@ from ..constraints.security._post_trip_heat import PostTripHeat
 from ..constraints.security._slacks_and_switches import SlacksAndSwitches
 from ..constraints.security._trip_limits import TripLimits
 from ..driver._cuts import CutPool, define_slacks
-from ..driver._driver import Driver, Iterate
+from ..driver._driver import Driver
+from ..driver._iterate import Iterate
 from ..driver._review import Review
 from ..driver._tolerances import TOLERANCES
 from ..driver._trust_region import TrustRegion
@@ -77,7 +78,7 @@ class WindowModel:
             Heat(study, self.step_h, flows, ac) if study.transformers.dynamic.any() else None
         )
         ageing = heat and Life(study, model, heat, life)
-        secured = study.trips and TripLimits(study, study.trips, flows, ac)
+        secured = TripLimits(study, study.trips, flows, ac) if study.trips else None
         families += filter(None, [set_points, ac, heat, ageing, secured])
         if secured and study.windings:
             families.append(PostTripHeat(study, secured, heat))
@@ -158,7 +159,6 @@ class WindowModel:
             program,
             self._pool,
             self,
-            scale_mw=study.power_scale_mw,
             price=study.highest_price * window.step_h.max(),
             least_cost=1e-3 * study.highest_energy_price * energy,
             name=f"window from {window.times[0]}",
@@ -175,7 +175,9 @@ class WindowModel:
         return driver
 
     def _optimise(self, driver: Driver[Candidate]) -> Iterate[Candidate] | None:
-        best = driver.run(self._region(), most_iterations=self._ac and _DC_ITERATIONS_BEFORE_AC)
+        best = driver.run(
+            self._region(), most_iterations=_DC_ITERATIONS_BEFORE_AC if self._ac else None
+        )
         if self._ac and (start := best or driver.last):
             self._in_ac = True
             best = driver.run(self._region(), driver.reviewed_again(start))

@@ -170,7 +170,7 @@ class Program:
         Bounds with weight zero stay hard. None means that no such way exists.
         """
         problem = self._problem()
-        rows = np.arange(len(problem.row_lower))
+        rows: Ints = np.arange(len(problem.row_lower))
         if self.stepwise and self.stepwise.culprit is not None:
             rows = self.stepwise.culprit
         own, width = problem.matrix()[rows].tocsc(), len(self.cost)

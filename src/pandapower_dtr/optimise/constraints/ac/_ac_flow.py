@@ -227,10 +227,10 @@ class AcFlow(Family):
             tables["branch", "pl_mw"] = flows.entering_mw.sum(axis=0)
         outcome.tables.update({key: own[:, : self._window.kept] for key, own in tables.items()})
 
-        limits, on_limit, on_current = self._limits(point), *map(candidate.prices.get, self.kinds)
-        (limit, winding), (step, later) = zip(
-            np.divmod(on_limit.keys, count), np.divmod(on_current.keys, count), strict=True
-        )
+        limits = self._limits(point)
+        on_limit, on_current = candidate.prices[AC_LIMIT], candidate.prices[WINDING_CURRENT]
+        limit, step = np.divmod(on_limit.keys, count)
+        winding, later = np.divmod(on_current.keys, count)
         node, when = np.indices(self._balance.shape).reshape(2, -1)
         currents = self._outputs.current_pu[0, self._heated[winding]]
         outputs = np.concatenate([limits.output[limit], currents, self._missing[node]])

@@ -19,9 +19,9 @@ _LEAST_SHARE = 0.01
 
 def limited_in_ac(study: Study) -> Bools:
     """The branches whose limit is held in the AC power flow, and not in the DC one."""
-    held = np.isfinite(study.network.rated_ka).any(axis=0) & study.settings.enforces_ac
+    held = np.asarray(np.isfinite(study.network.rated_ka).any(axis=0) & study.settings.enforces_ac)
     held[study.rated_windings] = True
-    return np.asarray(held)
+    return held
 
 
 @dataclass(frozen=True)

@@ -200,9 +200,11 @@ class HeatReplay:
         loaded = ((steps >= 0) & (steps < self.heat.count) & ~self.heat.planned[unit])[:, None]
         steps, windings = steps[:, None] * loaded, np.arange(len(self.branches))[:, None]
         branch = self.branches[windings, unit, steps]
-        terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)
-        columns, coefficients = (each.reshape(-1, len(unit)) for each in terms)
-        return sparse_rows(columns, coefficients, len(self.candidate.values))
+        columns, terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)
+        by_row = (-1, len(unit))
+        return sparse_rows(
+            columns.reshape(by_row), terms.reshape(by_row), len(self.candidate.values)
+        )
 
 
 def _peaks(run: Run) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 from ...._types import Bools, Floats, Ints
 from ....grid.flow._ac_trip_flows import AcAfterTrip, AcTripFlows
 from ....grid.flow._linearised import LinearisedFlows, Outputs
+from ....grid.flow._operating_point import OperatingPoint
 from ...program._program import sparse_rows
 from ...study._contingencies import Contingencies
 from .._family import Window
@@ -40,7 +41,8 @@ class AfterTrips:
         self._trips, self._window, self._followed = trips, window, followed
         self._flow_mw, self._flow_columns, self._width = flow_mw, flow_columns, width
         self._rated_mw = trips.study.rated_mw
-        self.loading, self.trip = np.zeros(flow_mw.shape), np.zeros(flow_mw.shape, dtype=int)
+        self.loading: Floats = np.zeros(flow_mw.shape)
+        self.trip = np.zeros(flow_mw.shape, dtype=int)
         self.by_trip = np.full((len(followed), flow_mw.shape[1], len(trips.trips)), np.nan)
         for state, steps in trips.states_in(window.steps):
             factors, own = trips.factors(state), flow_mw[:, steps]
@@ -104,13 +106,13 @@ class AcAfterTrips(AfterTrips):
         super().__init__(*in_dc)
         self._solver, self._point, trips, shape = solver, point, self._trips, self.loading.shape
         watched, parallel = trips.study.watched, trips.study.network.parallel
-        self.loading, self.current = np.zeros((2, *shape))
+        self.loading, self.current = np.zeros(shape), np.zeros(shape)
         self.unsolved, cases = np.zeros(shape, dtype=bool), (shape[1], len(trips.trips))
         self.supply_mva = np.full((len(watched.sources), *cases), complex(np.nan, np.nan))
         self.switch_mw = np.full((len(watched.branches), *cases), np.nan)
         self._known, self._known_loading = self._flat(*known), np.full(len(known[0]), -np.inf)
         for trip, tripped, steps, after in self._power_flows():
-            loading, current = np.zeros((2, *shape))
+            loading, current = np.zeros(shape), np.zeros(shape)
             loading[:, steps], current[:, steps] = after.loading, after.current
             if (unsolved := np.isnan(loading)).any():
                 branch, step = np.nonzero(unsolved)
@@ -152,7 +154,7 @@ class AcAfterTrips(AfterTrips):
 
     def slopes(self, trip: Ints, branch: Ints, step: Ints) -> tuple[Floats, Bools]:
         """Of the loadings by the inputs, (input, row), and which rows have an AC solution."""
-        network, points = self._trips.study.network, []
+        network, points = self._trips.study.network, list[OperatingPoint]()
         before = self._solver.before(self._point.schedule, self._window.times)
         block = np.full(len(trip), -1)
         for number in np.unique(trip).tolist():

@@ -45,13 +45,14 @@ class SlacksAndSwitches(Family):
         self._columns, self._terms = np.vstack(columns)[used], terms[:, used].toarray()
 
     def load(self, window: Window, carried: Carried) -> None:
-        self._window, trips = window, self._secured and self._secured.trips
+        self._window, trips = window, self.study.trips
         self._limits = self._watched.limits_mw[..., window.steps]
         shape = (*self._limits.shape[1:], 1 + (len(trips.trips) if trips else 0))
         self._shifts, self._tripped = np.zeros((3, *shape)), np.zeros((3, *shape[1:]), dtype=int)
         """g, and the branches whose flows it multiplies."""
         self._secured_cases = np.broadcast_to(np.arange(shape[2]) == 0, shape[1:]).copy()
         for state, steps in trips.states_in(window.steps) if trips else ():
+            assert trips
             factors = trips.factors(state)
             width, cases = len(factors.tripped), 1 + factors.trips
             self._shifts[:width, :, steps[:, None], cases] = factors.watched[:, :, None]
