@@ -127,7 +127,7 @@ class CutPool:
         stays = self.chosen(dict.fromkeys(spare))
         used, changes = self._program.cost != 0, []
         duals = rows["dual"]
-        negligible /= max(np.count_nonzero(duals), 1)
+        negligible /= int(np.count_nonzero(duals)) or 1
         has_users = any(own.bounded is not None for own in constraints)
         for own in reversed(constraints):  # so that a column's users come before its definition
             live, at, exact = self._located(own, np.flatnonzero(self._of(own.kind)), point)

@@ -90,12 +90,12 @@ class Driver(Generic[CandidateT]):
         for _ in range(most_iterations or TOLERANCES.most_iterations):
             if not (now := start or self._next()):
                 break
-            self.last, start = now, None
+            self.last, start, progress = now, None, self._progress
             if finished := self._finished(now, best, base):
                 best = finished
                 break
             feasible = self._feasible(now)
-            self._progress.note(
+            progress.note(
                 now,
                 best_yet=feasible and now.beats(best, now.tolerance / 10),
                 breached=not feasible and self._penalty_paid(now.solution) > 0,

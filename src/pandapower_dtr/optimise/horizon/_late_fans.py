@@ -142,7 +142,7 @@ class LateFans(Family):
                 least[:, own] = own_shape * (found - _UNFORCED_PU * unforced)
         if not (kept := ~np.isnan(planned[0, :, 0])).any():
             return None
-        return Plan(units[kept], *(each[:, kept] for each in (branches, planned, least)))
+        return Plan(units[kept], branches[:, kept], planned[:, kept], least[:, kept])
 
     def _cost_curves(
         self, driver: Driver[Candidate], iterate: Iterate[Candidate], units: Ints, columns: Ints
@@ -162,7 +162,9 @@ class LateFans(Family):
                 values = driver.probe(lifted, cost)
             except InputError:  # the price pays for a flow without a limit
                 return None
-            return None if values is None else (sign * values[columns], self.program.cost @ values)
+            if values is None:
+                return None
+            return sign * values[columns], float(self.program.cost @ values)
 
         return probe_costs(solve, step_h, self.study.highest_energy_price, self.study.highest_price)
 

@@ -1,9 +1,10 @@
 """A large problem over time, solved one step after the other.
 
 A simplex pivot in the whole costs ten to a hundred times one in a single step. So each step is
-solved with the earlier ones fixed, and pays for what it hands on at the prices that later steps
-last put on it. That is feasible, but not always optimal: ``certify`` finds a lower bound, and ties
-steps together where the gap is too wide. With all steps tied, this is the plain simplex method.
+solved with the earlier ones fixed. That is feasible, but not always optimal: ``certify`` finds a
+lower bound. Where the gap is too wide, steps pay for what they hand on at the prices that later ones
+put on it, and if that is not enough they are tied together. With all steps tied, this is the plain
+simplex method.
 """
 
 from collections.abc import Mapping
@@ -18,8 +19,8 @@ from ..._types import Bools, Floats, Ints
 from ._highs import BASIC, Basis, Highs
 from ._solvers import LinearProblem, Solution
 
-# Prices jump between neighbouring corners, so they are averaged, and in the end held.
-_PASSES_OF_NEW_PRICES, _PASSES_OF_MEAN_PRICES = 2, 7
+# Prices jump between neighbouring corners, so they move only this share of the way.
+_PRICE_STEP = 0.3
 _PARTIAL_TIES, _SHARE_OF_GAP_TIED = 8, 0.9
 
 
@@ -56,7 +57,7 @@ class Stepwise:
         if not self._apart.all():
             self._tie(np.empty(0, dtype=int))
         self._apart[:] = True
-        self._price, self._passes, self._ties = np.zeros(len(self._steps)), 0, 0
+        self._price, self._failures = np.zeros(len(self._steps)), 0
 
     def _tie(self, parts: Ints) -> None:
         """Join each of these parts to the one before it."""
@@ -90,7 +91,7 @@ class Stepwise:
         self._split(problem)
         values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
         cost = problem.cost + self._price * (len(self._parts) > 1)
-        worth, unproven = np.zeros(len(problem.cost)), 0.0
+        unproven = 0.0
         for number, part in enumerate(self._parts):
             try:
                 found = self._solve_part(part, self._own(part, cost, values), number)
@@ -106,12 +107,7 @@ class Stepwise:
                 self._tie(np.array([number]))
                 return self.solve(problem)
             values[part.columns], duals[part.rows] = found.values, found.duals
-            worth += self._worth(part, found)
             unproven += found.objective - found.bound
-        self._passes += 1
-        if self._passes <= _PASSES_OF_MEAN_PRICES:
-            share = 1.0 if self._passes <= _PASSES_OF_NEW_PRICES else 0.5
-            self._price += share * (worth - self._price)
         objective = float(problem.cost @ values)
         return Solution(values, duals, objective, objective - unproven)
 
@@ -150,7 +146,15 @@ class Stepwise:
         return worth
 
     def certify(self, solution: Solution) -> Solution | None:
-        """The last solution with a proven bound, or None if steps were tied for another solve.
+        """The last solution with a proven bound, or None if a better one is to be solved for."""
+        if proven := self._bounded(solution):
+            return proven
+        while (again := self.solve(self._problem)) and not self._bounded(again):
+            pass
+        return None
+
+    def _bounded(self, solution: Solution) -> Solution | None:
+        """With its lower bound; None, after pricing or tying steps, if the gap is too wide.
 
         From the last part back, each is solved again at the prices of those after it. The duals
         are then feasible for the whole, and what the parts gain adds up to the gap.
@@ -172,12 +176,15 @@ class Stepwise:
             duals[part.rows] = best.duals
         if len(gaps) == 1 or gaps.sum() <= self._tolerance * abs(solution.objective):
             return replace(solution, duals=duals, bound=solution.objective - gaps.sum())
-        self._ties += 1
+        self._failures += 1
+        if np.isfinite(gaps).all():
+            self._price += _PRICE_STEP * (cost - self._problem.cost - self._price)
+            if self._failures == 1:
+                return None
         widest = np.argsort(-gaps[:-1])
-        if self._ties <= _PARTIAL_TIES and np.isfinite(gaps).all():
+        if self._failures <= _PARTIAL_TIES and np.isfinite(gaps).all():
             widest = widest[: 1 + np.sum(gaps[widest].cumsum() < _SHARE_OF_GAP_TIED * gaps.sum())]
         self._tie(widest + 1)
-        self._passes = 0
         return None
 
     def basis_codes(self) -> Ints:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...._types import Floats, Ints
+from ...._series import MAX_LOADING_PU
+from ...._types import Bools, Floats, Ints
 from ....grid._cooling import has_three_windings
 from ....grid.flow._linearised import Outputs
 from ....thermal._trip_times import INSTANT_H
@@ -17,7 +18,7 @@ from ...driver._tolerances import TOLERANCES
 from ...program._program import sparse_rows
 from ...study._contingencies import temperature_limits
 from ...study._study import Study
-from .._family import Candidate, Carried, Family, Window
+from .._family import Candidate, Carried, Family, Window, repeated
 from .._power_flow import PowerFlow
 from ..ac._ac_flow import AcFlow
 from ._replay import state_before
@@ -27,6 +28,7 @@ TEMPERATURE = "temperature"
 TEMPERATURES = ("hot_spot_c", "top_oil_c")
 LOG_AGEING = 4
 """Its place among the results, after the temperatures at a step's end and their peaks."""
+_SIDES = np.array([-1.0, 1.0])[:, None, None, None]
 TEMPERATURE_SIZE_K = 100.0
 NEAR_LIMIT_K = 1.0
 """A limit this near gets a row before it is exceeded, which mostly saves an iteration."""
@@ -80,6 +82,41 @@ class Heat(Family):
         self.allowed_c = np.tile(self.limit_c, (2, 1, len(self.step_h)))
         """For each of the temperatures of ``results``. Nothing can be done about a given start."""
         self.allowed_c[2:, :, :1] = np.maximum(self.limit_c, self._start_c + 1e-4)
+        self._cap_flows(
+            window, repeated(carried.get("flow_mw", np.zeros((len(study.rated_mw), 1))), self.count)
+        )
+
+    def _cap_flows(self, window: Window, guess_mw: Floats) -> None:
+        """Hold flows to the steady rating, where the guess does, until that costs something.
+
+        On a large net, many units would else be overloaded in turn by schedules of equal cost.
+        """
+        program, columns = self.program, self._flows.flow_columns[self._triples[..., 0]]
+        self._own_mw = self._cap_mw = np.stack([-program.lower[columns], program.upper[columns]])
+        settings = self.study.settings
+        if program.stepwise and not (settings.ac or settings.extra_constraints):
+            air, most = self.ambient[:, : self.count], np.full((len(self.units), 1), MAX_LOADING_PU)
+            rating = self.model.highest_steady(air, self.limit_c[1], self.limit_c[0], most)[0]
+            cap_mw = rating * self.study.rated_mw[self._triples]
+            loaded = _SIDES * guess_mw[self._triples[..., 0]] > 0.9 * cap_mw
+            self._write_caps(np.where(loaded, self._own_mw, np.minimum(cap_mw, self._own_mw)))
+
+    def _write_caps(self, cap_mw: Floats) -> None:
+        columns, self._cap_mw = self._flows.flow_columns[self._triples[..., 0]], cap_mw
+        self.program.lower[columns], self.program.upper[columns] = _SIDES * cap_mw
+
+    def _at_caps(self, candidate: Candidate) -> Bools:
+        flow_mw = _SIDES * candidate.flow_mw[self._triples[..., 0]]
+        return np.asarray((self._cap_mw < self._own_mw) & (flow_mw > 0.999 * self._cap_mw))
+
+    def update(self, candidate: Candidate) -> None:
+        if (reached := self._at_caps(candidate)).any():
+            self._write_caps(np.where(reached, self._own_mw, self._cap_mw))
+
+    def relax(self) -> bool:
+        if capped := bool((self._cap_mw < self._own_mw).any()):
+            self._write_caps(self._own_mw)
+        return capped
 
     def results(self, run: Run, jump_k: Floats) -> Floats:
         """The hot spot and top oil that a step hands on, their peaks, and ln of its life used."""
@@ -132,7 +169,13 @@ class Heat(Family):
             erratic=not replay.model.monotone,
             blame=blame,
         )
-        return Review(constraints=[own])
+        gap = 0.0
+        if candidate.solution and (capped := self._at_caps(candidate)).any():
+            columns = self._flows.flow_columns[self._triples[..., 0]]
+            worth = np.abs(self.program.reduced_costs(candidate.solution)[columns])
+            gap = float((worth * self._cap_mw)[capped].sum()) / 2
+            wanted[:2, :, : self.count] |= capped.any(axis=(0, 1))
+        return Review(constraints=[own], gap=gap)
 
     def loading_gradient(
         self, candidate: Candidate, branch: Ints, step: Ints, weights: Floats

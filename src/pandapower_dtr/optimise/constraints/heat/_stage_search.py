@@ -8,6 +8,7 @@ keeps the limits becomes a new start for the solver loop.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def probe_costs(
     highest_price: float,
 ) -> CostCurves | None:
     """``solve`` gives the units' flows and the cost without it, at a price on those flows."""
-    least, samples = energy_price / _PRICE_RATIO**3, []
+    least, samples = energy_price / _PRICE_RATIO**3, list[tuple[Floats, float, float]]()
     count = int(np.log(10 * highest_price / least) / np.log(_PRICE_RATIO)) + 1
     prices = least * _PRICE_RATIO ** np.arange(count + 1)
     for price in (*-prices[4::-1], 0.0, *prices):
@@ -115,7 +116,8 @@ class StageSearch:
         or the stage just changes.
         """
         path, which = np.indices((len(used_h), len(tried))).reshape(2, -1)
-        level, ends = tried[which], np.empty(0)
+        level = tried[which]
+        ends: Any = np.empty(0)
         for _ in range(1 + _REFINEMENTS):
             excess, after, aged_h = self._step(step, states[:, path], used_h[path], level)
             kept = excess <= 0
@@ -138,11 +140,7 @@ class StageSearch:
         self, step: int, states: Floats, used_h: Floats, level: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The worst excess in K, the states (move, slot, unit), and the life used (move, unit)."""
-        heat, units, own = (
-            self.heat,
-            np.tile(self.units, len(level)),
-            min(step, self.heat.count - 1),
-        )
+        heat, units = self.heat, np.tile(self.units, len(level))
         model, air, before = (
             heat.model.take(units),
             heat.ambient[units, step],
@@ -150,7 +148,9 @@ class StageSearch:
         )
 
         def scaled(shape: Floats) -> Floats:
-            return (level[:, None] * shape[:, None, :, own]).reshape(len(shape), -1)
+            return (level[:, None] * shape[:, None, :, min(step, heat.count - 1)]).reshape(
+                len(shape), -1
+            )
 
         loading = scaled(self.shape)
         run = model.respond(loading[..., None], air[:, None], heat.step_h[[step]], before)

@@ -110,7 +110,7 @@ class TripLimits(Family):
         return Blame(owner, "emergency loading", size, "MW", self.condition(trip))
 
     def settle(self, candidate: Candidate, outcome: Outcome) -> None:
-        after, tables = self.after(candidate), {}
+        after, tables = self.after(candidate), dict[tuple[str, str], Floats]()
         if isinstance(after, AcAfterTrips):
             tables["branch", "trip_unsolved"] = after.unsolved * 1.0
             loading = after.loading
