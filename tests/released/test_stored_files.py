@@ -25,7 +25,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
 
 
-@pytest.fixture(params=["release_1", "release_2"])
+@pytest.fixture(params=["release_1", "release_2", "release_3"])
 def stored(request):
     return FIXTURES / request.param
 
@@ -55,7 +55,10 @@ def test_a_half_finished_dispatch_goes_on(stored, figures, net, name, tmp_path):
     hot_spot = result["trafo", "hot_spot_c"][0].tolist()
     assert hot_spot[:4] == pytest.approx(figures[name]["hot_spot_c"][:4])
     assert result.complete
-    assert ("earlier_release" in {note.code for note in result.notes}) == (name == "priced_ac")
+    unchecked = name == "priced_ac" and stored.name != "release_3"
+    assert ("earlier_release" in {note.code for note in result.notes}) == unchecked
+    assert result.converged
+    assert result.windows.optimality_gap.isna().tolist() == [True, False]
     assert result.cost == pytest.approx(figures[name]["cost"], rel=2e-3)
 
 
@@ -78,7 +81,8 @@ def test_a_saved_result_opens_whole(stored, figures):
     assert result.cost == figures["priced_ac"]["cost"]
     assert result["trafo", "hot_spot_c"][0].tolist() == figures["priced_ac"]["hot_spot_c"]
     assert dtr.get_thermal_model(result.final_net(), 0).state.age_h == 8
-    assert {note.code for note in result.notes} == {"uncoded"}
+    assert ({note.code for note in result.notes} == {"uncoded"}) == (stored.name != "release_3")
+    assert result.converged is None
 
 
 @pytest.mark.parametrize("read", [pp.from_json, dtr.read_net])
@@ -97,7 +101,8 @@ def test_a_half_finished_dispatch_of_a_matpower_case_goes_on(stored, figures, tm
     assert contents(folder).items() > before.items()
     assert result.complete
     assert result.steps.cost.tolist()[:4] == pytest.approx(figures["case"][:4])
-    assert "earlier_release" in {note.code for note in result.notes}
+    codes = {note.code for note in result.notes}
+    assert ("earlier_release" in codes) == (stored.name != "release_3")
 
 
 def test_pickled_specs_states_and_limits_open_and_work(stored):

@@ -17,9 +17,9 @@ from .._types import Floats
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net
 from ..grid.flow._outages import Outage
-from ._notes import notes_for, warnings_for
+from ._notes import convergence_notes, notes_for, warnings_for
 from ._result import DispatchResult
-from ._tabulate import joined, result_tables, step_totals
+from ._tabulate import joined, result_tables, step_totals, window_table
 from ._trip_tables import binding_table, trip_doubts, trip_table
 from ._verdict import find_violations, transformer_table
 from .constraints._family import Outcome, Window
@@ -209,7 +209,8 @@ def _result(
     cost = np.concatenate([outcome.cost for outcome in outcomes])
     violations = find_violations(study, arrays)
     transformers = transformer_table(study, start, arrays, violations)
-    report(*notes_for(study, arrays, outcomes))
+    windows = window_table(study, outcomes)
+    report(*notes_for(study, arrays), *convergence_notes(study, outcomes, windows))
     report(*warnings_for(study, start, arrays, outcomes, violations, transformers))
     by_trip = binding = None
     if trips := study.trips:
@@ -228,4 +229,5 @@ def _result(
         complete=len(cost) == len(study.index),
         trips=by_trip,
         binding_trips=binding,
+        windows=windows,
     )

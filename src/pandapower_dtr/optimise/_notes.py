@@ -22,7 +22,6 @@ from .horizon._start import Start
 from .study._study import SHED_COST_COLUMN, Study
 
 _REACTIVE_ERROR_SHARE, _REACTIVE_ERROR_PU = 0.03, 0.02
-_NOTED_AC_MARGIN_PU = 0.01
 _NOTED_GAP, _ROUNDING = 1e-3, 1e-8
 _AT_LIMIT = 0.998
 _NOTED_CREDIT_H = 8760.0
@@ -84,22 +83,6 @@ def warnings_for(
                 if (note := unseen_loading(spec, loading))
             }
         )
-    late = np.array([each.carried.get("hot_after_lighter_trip", False) for each in outcomes]).any(0)
-    if late.any():
-        yield Note(
-            "late_coolers",
-            f"The fans of {_named(study, np.asarray(late))} start so late that a trip which "
-            "loads it less than the worst one passes an emergency limit, and the dispatch only "
-            "holds the worst. Lower on_c.",
-            compress(thermal.elements, np.asarray(late)),
-        )
-    if count := sum(bool(each.carried.get("ac_unsettled")) for each in outcomes):
-        yield Note(
-            "not_converged",
-            f'With ac="enforce", the cost of {count} of the windows had not settled when their '
-            "rounds ran out. Every limit is kept, but the cost may be far above the optimum, and "
-            "load may be shed without need.",
-        )
     relieved = ("shed_mw", "moved_mw", "curtailed_mw")
     if start.held_back.any() and any(
         values[:, 0].sum() > 1e-6 for (_, name), values in arrays.items() if name in relieved
@@ -111,19 +94,51 @@ def warnings_for(
             "reported. Give its start_loading_pu or its state.",
             compress(thermal.elements, start.held_back),
         )
-    if any(outcome.carried.get("losses_unsettled") for outcome in outcomes):
+
+
+def convergence_notes(
+    study: Study, outcomes: Sequence[Outcome], windows: pd.DataFrame
+) -> Iterator[Note]:
+    """How far the cost may be from the optimum, where that is more than the usual tolerance."""
+    cost = sum(np.abs(outcome.cost).sum() for outcome in outcomes) or np.inf
+    thermal = study.transformers
+    late = thermal.dynamic & np.array([not model_of([s]).monotone for s in thermal.specs], bool)
+    if late.any():
+        yield Note(
+            "approximate_model",
+            f"The thermostats of {_named(study, late)} make the problem non-convex, so the "
+            "schedule is not proven optimal. The limits hold in the exact model. Fans that always "
+            f"run would save at most {100 * windows['optimality_gap'].sum() / cost:.2g} % of the "
+            "cost.",
+            compress(thermal.elements, late),
+        )
+    if len(stopped := windows[~windows["converged"]]):
         yield Note(
             "not_converged",
-            "The share of the load among units of nearly equal cost did not settle at times. "
-            "The losses are those of the schedule, but a schedule with less of them may exist.",
+            f"The solver did not converge in {len(stopped)} of the {len(windows)} windows (first: "
+            f"{stopped.index[0]}). Each keeps every limit with the best schedule that was found, "
+            "but its cost may be above the optimum, and it may shed load without need; see "
+            "result.windows.",
         )
-    gap, cost = _gap(outcomes)
+    if (margin := max(float(each.carried.get("ac_margin_pu", 0)) for each in outcomes)) > 0.01:
+        yield Note(
+            "ac_margin",
+            f"The windows from an earlier release's checkpoint held back up to {margin:.2g} p.u. "
+            "of a transformer's rating, so their cost may be above the optimum.",
+        )
+    gap = sum(float(outcome.carried.get("cost_gap", 0.0)) for outcome in outcomes)
+    if gap > _ROUNDING * cost:
+        yield Note(
+            "optimality_gap",
+            f"The cost is at most {100 * gap / cost:.2g} % above the optimum of its windows' "
+            "linear programmes, by a proven lower bound. Every limit is kept.",
+        )
     if gap > _NOTED_GAP * cost:
         yield Note(
             "not_converged",
-            "The search among whole numbers (the direction of a storage, calls for curtailment or "
-            f"those of extra_constraints) was cut short, so the cost may be up to {gap:.4g} above "
-            "the optimum. solver_options={'mip_max_nodes': ...} lets it go on.",
+            "The mixed-integer search (for the direction of a storage, calls for curtailment or "
+            "the integers of extra_constraints) reached its node limit, so the cost may be up to "
+            f"{gap:.4g} above the optimum. Raise solver_options={{'mip_max_nodes': ...}} to go on.",
         )
 
 
@@ -150,12 +165,6 @@ def _rating_warnings(study: Study, arrays: Arrays) -> Iterator[Note]:
         highest = study.transformer_loading(arrays["branch", "loading"]).max()
         if highest > _ROUNDING and (note := idle_load(highest)):
             yield note
-
-
-def _gap(outcomes: Sequence[Outcome], name: str = "cost_gap") -> tuple[float, float]:
-    """How far the windows may be from their optimum, and the size of their cost."""
-    gap = sum(float(outcome.carried.get(name, 0.0)) for outcome in outcomes)
-    return gap, sum(np.abs(outcome.cost).sum() for outcome in outcomes) or np.inf
 
 
 def _named(study: Study, chosen: Bools) -> str:
@@ -213,38 +222,9 @@ def _reactive_warning(study: Study, arrays: Arrays) -> Iterator[Note]:
         )
 
 
-def notes_for(study: Study, arrays: Arrays, outcomes: Sequence[Outcome]) -> Iterator[Note]:
+def notes_for(study: Study, arrays: Arrays) -> Iterator[Note]:
     thermal = study.transformers
     yield from thermal.wet_paper_notes(thermal.limits, "in normal service")
-    late = (
-        thermal.dynamic & [not model_of([spec]).monotone for spec in thermal.specs]
-        if thermal.specs
-        else thermal.dynamic
-    )
-    if late.any():
-        gap, cost = _gap(outcomes, "estimated_gap")
-        yield Note(
-            "approximate_model",
-            f"The thermostats of {_named(study, late)} make the problem non-convex, so the schedule "
-            "is not proven optimal. The limits hold in the exact model, and fans that always run "
-            f"would save about {100 * gap / cost:.2g} % of the cost.",
-            compress(thermal.elements, late),
-        )
-    gap, cost = _gap(outcomes)
-    if gap > _ROUNDING * cost:
-        yield Note(
-            "optimality_gap",
-            f"The cost is at most {100 * gap / cost:.2g} % above the optimum of its windows' "
-            "linear programmes, by a proven lower bound. Every limit is kept.",
-        )
-    margin = max(float(outcome.carried.get("ac_margin_pu", 0.0)) for outcome in outcomes)
-    if margin > _NOTED_AC_MARGIN_PU:
-        yield Note(
-            "ac_margin",
-            "The AC currents changed with the dispatch in ways that its DC flows do not show, so "
-            f"up to {margin:.2g} p.u. of a transformer's rating was held back. The cost may be "
-            "above the optimum.",
-        )
     if not study.transformers.elements:
         yield Note(
             "no_thermal_model",

@@ -47,6 +47,8 @@ class DispatchResult:
             binds and cuts buses off, and the most load and generation that it loses.
         binding_trips: With ``security``, a row for each time, trip and element whose limit raises
             the cost, with that limit's price per MWh.
+        windows: By the start of each window: its ``cost``, the solver's ``iterations``, whether
+            they ``converged``, and the ``optimality_gap``. None in a result stored without it.
     """
 
     tables: dict[tuple[str, str], pd.DataFrame]
@@ -61,6 +63,7 @@ class DispatchResult:
     complete: bool = True
     trips: pd.DataFrame | None = None
     binding_trips: pd.DataFrame | None = None
+    windows: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
@@ -85,6 +88,21 @@ class DispatchResult:
     def cost(self) -> float:
         """Energy, shedding and demand response. The price of life only steers, and is left out."""
         return float(self.steps["cost"].sum())
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the solver met its stopping rule in every window. Limits are kept either way."""
+        return None if self.windows is None else bool(self.windows["converged"].all())
+
+    @property
+    def optimality_gap(self) -> float:
+        """An estimate of how far the windows' costs are above their optima, in units of ``cost``.
+
+        With losses or ``ac="enforce"`` the optima are local ones. NaN if it was not recorded.
+        """
+        if self.windows is None:
+            return np.nan
+        return float(self.windows["optimality_gap"].sum(skipna=False))
 
     @property
     def secure(self) -> bool | None:

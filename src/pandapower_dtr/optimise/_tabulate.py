@@ -14,6 +14,7 @@ from .study._study import Study
 
 Arrays = dict[tuple[str, str], Floats]
 _DEMAND_TOTALS = {"moved_mw": "demand_moved_mw", "curtailed_mw": "demand_curtailed_mw"}
+_UNSETTLED_IN_OLD_CHECKPOINTS = ("ac_unsettled", "losses_unsettled")
 _END_NAMES = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
 
 
@@ -76,6 +77,21 @@ def step_totals(study: Study, arrays: Arrays, cost: Floats) -> pd.DataFrame:
         },
         study.index[: len(cost)],
     )
+
+
+def window_table(study: Study, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    rows = [
+        {
+            "cost": each.cost.sum(),
+            "iterations": float(each.carried.get("iterations", np.nan)),
+            "converged": bool(each.carried.get("converged", True))
+            and not any(each.carried.get(name, False) for name in _UNSETTLED_IN_OLD_CHECKPOINTS),
+            "optimality_gap": float(each.carried.get("estimated_gap", np.nan)),
+        }
+        for each in outcomes
+    ]
+    firsts = np.cumsum([0, *(len(each.cost) for each in outcomes[:-1])])
+    return pd.DataFrame(rows, study.index[firsts])
 
 
 def _branch_arrays(study: Study, arrays: Arrays) -> Arrays:

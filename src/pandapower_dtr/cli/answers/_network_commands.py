@@ -102,6 +102,8 @@ def describe(results: Results, given: Given) -> Answer:
             "hours": result.steps["step_h"].sum(),
             "limits_exceeded": len(result.violations),
             "complete": result.complete,
+            "converged": result.converged,
+            "optimality_gap": result.optimality_gap,
             "secure": result.secure,
             "ac_checked": bool(result.settings.get("ac")),
         }

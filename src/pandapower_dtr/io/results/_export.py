@@ -85,6 +85,8 @@ def _tables_of(result: DispatchResult) -> dict[str, pd.DataFrame]:
         *(("coverage", *each) for each in zip(("trips", "ac"), result.coverage(), strict=True)),
         ("coverage", "secure", result.secure),
         *(("note code", number, note.code) for number, note in enumerate(result.notes, 1)),
+        ("run", "converged", result.converged),
+        ("run", "optimality_gap", result.optimality_gap),
     ]
     security = {"trips": result.trips, "binding_trips": result.binding_trips}
     return {

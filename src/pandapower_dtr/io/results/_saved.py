@@ -74,7 +74,7 @@ def load_result(path: FilePath) -> Any:
 
 
 def _parts(result: DispatchResult) -> dict[str, Any]:
-    parts = ((field, getattr(result, field.name)) for field in fields(result))
+    parts = ((f, getattr(result, f.name)) for f in fields(result) if f.name != "windows")
     return {f.name: part for f, part in parts if f.name in _PARTS_OF_1 or part is not f.default}
 
 
@@ -114,6 +114,7 @@ class _Writer:
         parts = _parts(result)
         net, tables = parts.pop("net"), parts.pop("tables")
         frames = {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
+        windows = {} if result.windows is None else {"windows": result.windows}
         text, left_out = _net_json(net)
         self.add(f"{folder}/net.json", text.encode())
         # pandapower's JSON rounds to 15 decimals, and writes None, NaN and infinity alike.
@@ -124,8 +125,9 @@ class _Writer:
         }
         return {
             "values": to_plain({name: part for name, part in parts.items() if name not in frames}),
-            # Beside the values, so that a release without codes can still open the file.
+            # These two stand apart, so that a release without them can still open the file.
             "note_details": [note.to_dict() for note in result.notes],
+            "windows": self.keyed(windows, folder),
             "frames": self.keyed(frames, folder),
             "tables": self.keyed(tables, f"{folder}/tables"),
             "net": f"{folder}/net.json",
@@ -241,7 +243,8 @@ class _Reader:
         return net
 
     def result(self, entry: dict[str, Any]) -> DispatchResult:
-        parts = {**from_plain(entry["values"]), **self.keyed(entry["frames"])}
+        frames = self.keyed([*entry["frames"], *entry.get("windows", [])])
+        parts = {**from_plain(entry["values"]), **frames}
         parts["notes"] = entry.get("note_details", parts.get("notes", ()))
         result = DispatchResult(tables=self.keyed(entry["tables"]), net=self.net(entry), **parts)
         if any(len(table) != len(result.steps) for table in result.tables.values()):

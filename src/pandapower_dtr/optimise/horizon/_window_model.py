@@ -134,6 +134,7 @@ class WindowModel:
             "cost_gap": unproven,
             "estimated_gap": best.gap + unproven,
             "converged": best.converged,
+            "iterations": driver.iterations,
         }
         outcome.carried.update({name: np.array(value) for name, value in summary.items()})
         outcome.carried["flow_mw"] = candidate.flow_mw
