@@ -4,7 +4,7 @@ ASSUMPTION, NOT_MODELLED, WARNING = "assumption", "not_modelled", "warning"
 
 MEANINGS = {
     ASSUMPTION: {
-        "ac_margin": "Windows from an earlier release held back part of a rating for the AC correction.",
+        "ac_margin": "An earlier release held back part of a rating for its AC correction.",
         "approximate_model": "A unit is optimised on a surrogate model; the cost may be higher.",
         "bubble_limit": "Wet paper sets the hot-spot limit.",
         "coverage": "What a verdict covers, as `coverage()` states it.",

@@ -4,13 +4,13 @@ A value outside its range is possible, so it is used, with a warning. The ranges
 around the values of IEC 60076-7 and IEEE C57.91, chosen to catch a wrong unit or a swap.
 """
 
-import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ._notes import Note, report
+from ._three_phase import three_phase_current
 from ._types import Floats
 
 
@@ -91,14 +91,10 @@ def coarse_load(load: Floats, step_h: Floats, *, is_energy: bool = False) -> Not
     return Note("coarse_load", text)
 
 
-def three_phase_current_a(kva: Any, kv: Any) -> Any:
-    return kva / (math.sqrt(3) * kv)
-
-
 def rated_current_a(kva: float | None, kv: float | None, amperes: float | None) -> float | None:
     """The rated current that a three-phase nameplate states or implies; None if it does neither."""
     check_plausible({"rated_kv": kv})
-    implied = three_phase_current_a(kva, kv) if kva and kv else None
+    implied = three_phase_current(kva, kv) if kva and kv else None
     if amperes and implied and abs(amperes / implied - 1) > _CURRENT_TOLERANCE:
         text = (
             f"rated_a is {amperes:g} A, but {kva:g} kVA at {kv:g} kV is {implied:.4g} A in three "

@@ -14,10 +14,11 @@ from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net, numbers, working_copy
 from ..optimise._dispatch import dispatch
 from ..optimise._result import DispatchResult, started_models
-from ..optimise.study._contingencies import emergency_limits, temperature_limits
+from ..optimise.study._contingencies import emergency_limits
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
 from ..optimise.study._security import Security
 from ..optimise.trips._dispatched_flows import dispatched_loading
+from ..thermal._limits import temperature_limits
 from ..thermal._models import model_of
 from ..thermal._trip_times import Jumps
 from ._tasks import Rows

@@ -87,10 +87,10 @@ def _screen(batch: list[History], reserve: bool) -> Rows:
     specs, step_h = [history.spec for history in batch], batch[0].step_h
     headroom = Headroom(
         model_of(specs),
-        Ceilings.of(specs, [history.limits for history in batch]),
-        np.stack([history.loading for history in batch]),
         np.stack([history.ambient for history in batch]),
         step_h,
+        ceilings=Ceilings.of(specs, [history.limits for history in batch]),
+        loading=np.stack([history.loading for history in batch]),
     )
     response = headroom.present
     nearest, excess_k = headroom.ceilings.binding(response, step_h)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import InputError, check_number
 from .._series import HOUR, YEAR_H, finite_values, refuse_where, step_hours, time_index
+from .._three_phase import three_phase_current
 from ..grid._tables import Net
 from ..grid._thermal_columns import add_thermal_model
 from ..thermal._limits import Limits
@@ -78,7 +79,7 @@ def rts24(mva: float = 175.0) -> Net:
         r_ohm_per_km=r * line_kv**2 / _BASE_MVA,
         x_ohm_per_km=x * line_kv**2 / _BASE_MVA,
         c_nf_per_km=0.0,
-        max_i_ka=capacity / (np.sqrt(3) * line_kv),
+        max_i_ka=three_phase_current(capacity, line_kv),
         max_loading_percent=100.0,
     )
     high, low = np.array(_TRANSFORMERS).T

@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._notes import Note, report
 from .._public import public
 from .._series import loading_values, step_hours, time_index
+from .._three_phase import three_phase_power
 from .._types import Floats
 from ..thermal._models import model_of
 from ..thermal._seen_loading import unseen_loading
@@ -183,7 +184,7 @@ def loading_from_currents(net: Net, element: Element, currents: Any) -> Floats:
     unit, loadings = net[table].loc[index], []
     for side in SIDES[table]:
         mva = unit.sn_mva * unit.df * unit.parallel if table == "trafo" else unit[f"sn_{side}_mva"]
-        loadings.append(currents[f"i_{side}_ka"] * np.sqrt(3) * unit[f"vn_{side}_kv"] / mva)
+        loadings.append(three_phase_power(currents[f"i_{side}_ka"], unit[f"vn_{side}_kv"]) / mva)
     return np.asarray(np.nan_to_num(np.array([loadings[0], *loadings[-2:]], dtype=float)))
 
 

@@ -12,6 +12,8 @@ from .._notes import Note, report
 from .._series import MAX_LOADING_PU
 from .._types import Floats, Ints
 from ..thermal._limits import (
+    LABELS,
+    TEMPERATURES,
     Limits,
     effective_limits,
     highest_current,
@@ -32,16 +34,6 @@ _HOTTEST_C = 1e5
 
 Names = NDArray[np.object_]
 _NAMES = np.array(["loading", "hot_spot_c", "top_oil_c", "ageing_rate"], dtype=object)
-# What plots and reports call each ``limited_by``.
-LABELS = {
-    "loading": "current",
-    "current_cap_pu": "current cap",
-    "model_range": "range of the model",
-    "hot_spot_c": "hot spot",
-    "bubbles": "bubbles in wet paper",
-    "top_oil_c": "top oil",
-    "ageing_rate": "ageing",
-}
 
 
 @dataclass(frozen=True)
@@ -80,6 +72,11 @@ class Ceilings:
             for name in (_current_name, hot_spot_limit_name)
         )
         return cls(current, current_name, hot_spot, hot_spot_name, top_oil, ageing)
+
+    @property
+    def temperatures_c(self) -> Floats:
+        """What ``Run.peaks_c`` may reach."""
+        return np.stack([self.hot_spot_c, self.top_oil_c])
 
     def take(self, transformers: Ints) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[transformers] for f in fields(self)})
@@ -122,7 +119,7 @@ class Ceilings:
         over_k = np.where(loading > 0, np.maximum(by_oil, by_hot_spot), 0)
         case, worst = np.unravel_index(over_k.argmax(), over_k.shape)
         if over_k[case, worst] > 0.1:
-            part = "top oil" if by_oil[case, worst] > by_hot_spot[case, worst] else "hot spot"
+            part = LABELS[TEMPERATURES[int(by_oil[case, worst] > by_hot_spot[case, worst])]]
             text = (
                 f"a lighter load can be hotter than the answer: at {air[worst]:.0f} °C and "
                 f"{loading[case, worst]:.2f} p.u. the thermostats stop the coolers, and the "

@@ -78,5 +78,5 @@ class Conditions:
 
     def headroom(self, loading: Floats) -> Headroom:
         """The exact model under a loading: its response, its verdict and the room left."""
-        air, step_h = self.ambient_c, self.step_h
-        return Headroom(self.model, self.ceilings, loading[None], air, step_h, self.start)
+        given = self.model, self.ambient_c, self.step_h, self.start
+        return Headroom(*given, ceilings=self.ceilings, loading=loading[None])

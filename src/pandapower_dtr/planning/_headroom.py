@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from .._search import TOLERANCE, largest_within
 from .._types import Bools, Floats, Ints
-from ..thermal._models import of_cases
-from ..thermal.models._interface import Model
+from ..thermal._horizon import Horizon
 from ..thermal.models._response import Run, hot_spot_of
 from ..thermal.models.kinds._lags import LagModel
 from ._ceilings import Ceilings, Names
-from ._search import TOLERANCE, largest_within
 
 # Following thermostats is slow, so over this many steps a search settles for less: in p.u., and in
 # K for a guess from full cooling.
@@ -20,8 +19,8 @@ _LONG, _COARSE_PU, _NEAR_K = 500, 1e-4, 0.02
 _LIGHTER_PEAKS = np.arange(32) / 32
 
 
-@dataclass(frozen=True)
-class Headroom:
+@dataclass(frozen=True, kw_only=True)
+class Headroom(Horizon):
     """Transformers with their loading and limits, and the searches for how much more they take.
 
     Every search returns a value that was simulated and kept the limits, NaN if there is none,
@@ -29,27 +28,17 @@ class Headroom:
 
     Attributes:
         loading: p.u., shape (transformer, time); negative is reverse flow.
-        ambient, step_h, start: As for ``Model.respond``.
     """
 
-    model: Model
     ceilings: Ceilings
     loading: Floats
-    ambient: Floats | float
-    step_h: Floats
-    start: Floats | None = None
     _last_kept: list[tuple[Floats, Run]] = field(default_factory=list, init=False, repr=False)
 
-    def respond(self, loading: Floats, rows: Ints | None = None) -> Run:
-        """The response of all transformers, or those in ``rows``, to another loading."""
-        if rows is None:
-            for tried, run in self._last_kept:
-                if np.array_equal(tried, loading):
-                    return run
-            return self.model.respond(loading, self.ambient, self.step_h, self.start)
-        start = None if self.start is None else self.start[:, rows]
-        ambient = of_cases(self.ambient, rows)
-        return self.model.take(rows).respond(loading, ambient, self.step_h, start)
+    def respond(self, loading: Floats) -> Run:
+        for tried, run in self._last_kept:
+            if np.array_equal(tried, loading):
+                return run
+        return super().respond(loading)
 
     @cached_property
     def present(self) -> Run:
@@ -161,7 +150,7 @@ class _Search:
     def excess(self, x: Floats, rows: Ints) -> Floats:
         headroom = self._headroom
         loading = self._base[rows] + x[:, None] * self._direction[rows]
-        response = headroom.respond(loading, rows)
+        response = headroom.take(rows).respond(loading)
         names, excess = headroom.ceilings.take(rows).binding(response, headroom.step_h)
         # What stops x is the limit that broke last, or the current if x ran into its upper end.
         at_end = response.loading.max(axis=-1) >= headroom.ceilings.current_pu[rows, 0] - 1e-12

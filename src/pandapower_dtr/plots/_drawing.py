@@ -11,8 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from .._series import HOUR, step_hours
-from ..planning._ceilings import LABELS
-from ..thermal._limits import Limits
+from ..thermal._limits import LABELS, Limits
 from ._style import COLOURS, PALETTE
 
 Lines = Mapping[str, tuple[str, str]]

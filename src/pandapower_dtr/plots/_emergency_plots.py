@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import InputError
-from ..planning._ceilings import LABELS
+from ..thermal._limits import LABELS
 from ._drawing import TEMPERATURE, axes_or_new, draw_limits, legend_below, limited_by
 from ._style import COLOURS
 

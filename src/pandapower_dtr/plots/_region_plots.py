@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
-from ..planning._ceilings import LABELS
+from ..thermal._limits import LABELS
 from ._drawing import axes_or_new, draw_nameplate, held, label_dates, legend_below
 from ._style import COLOURS
 

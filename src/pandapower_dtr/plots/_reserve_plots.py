@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
-from ..planning._ceilings import LABELS
+from ..thermal._limits import LABELS
 from ._drawing import (
     LOADING,
     TEMPERATURE,

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .._errors import check_choice
 from .._series import step_hours
 from ..planning.demand.interior._store_plans import NEGLIGIBLE_PU
+from ..thermal._limits import LABELS
 from ._drawing import (
     LOADING,
     TEMPERATURE,
@@ -29,8 +30,8 @@ if TYPE_CHECKING:
 
 _HALF_A_WEEK = pd.Timedelta(days=3.5)
 _TEMPERATURES = {
-    "hot_spot_peak_c": ("hot spot", COLOURS["hot_spot_c"]),
-    "top_oil_c": ("top oil", COLOURS["top_oil_c"]),
+    "hot_spot_peak_c": (LABELS["hot_spot_c"], COLOURS["hot_spot_c"]),
+    "top_oil_c": (LABELS["top_oil_c"], COLOURS["top_oil_c"]),
     "ambient_c": ("ambient", SKY),
 }
 _WITHOUT = ("without flexibility", BEFORE)

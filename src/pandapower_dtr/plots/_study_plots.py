@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..planning._ceilings import LABELS
+from ..thermal._limits import LABELS
 from ._drawing import draw_steps, legend_below, literal, new_figure
 from ._style import BEFORE, BLUE, PALETTE, strategy_colours, strategy_label
 

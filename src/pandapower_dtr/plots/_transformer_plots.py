@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError, check_choice
 from ..planning.ratings._forecast_inputs import emergency_minutes, rating_name
-from ..thermal._limits import Limits
+from ..thermal._limits import LABELS, Limits
 from ._drawing import (
     LOADING,
     TEMPERATURE,
@@ -22,9 +22,9 @@ from ._style import BEFORE, BLUE, COLOURS, GREEN, OCHRE, PINK, RED, SKY, VIOLET
 
 _RUN_LINES = {
     "temperature": {
-        "hot_spot_peak_c": ("hot spot", COLOURS["hot_spot_c"]),
+        "hot_spot_peak_c": (LABELS["hot_spot_c"], COLOURS["hot_spot_c"]),
         "measured_top_oil_c": ("top oil, measured", BEFORE),
-        "top_oil_c": ("top oil", COLOURS["top_oil_c"]),
+        "top_oil_c": (LABELS["top_oil_c"], COLOURS["top_oil_c"]),
         "ambient_c": ("ambient", SKY),
     },
     "loading": {"loading_pu": ("loading", COLOURS["loading"])},

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..io.results._spreadsheets import flat
 from ..io.tables._options import FilePath
-from ..planning._ceilings import LABELS
 from ..plots._saving import Panel, PerUnit, small_png
+from ..thermal._limits import LABELS
 from ._html import write_page
 from ._wording import decimals_for, moment, number, quantity_label
 

@@ -10,7 +10,7 @@ from ..io.results._overview import TOTAL_LABELS, decision_totals
 from ..io.tables._options import FilePath
 from ..optimise._compare import Results, named_results, same_period
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
-from ..planning._ceilings import LABELS
+from ..thermal._limits import LABELS
 from . import _sections
 from ._fleet_figures import fleet_figures
 from ._headline import decision, statements

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._notes import Note
-from ._limits import Limits, or_infinite
+from ._limits import LABELS, Limits, or_infinite
 
 # For each field of Limits: its peak's name in results, its words, its unit and what rounding adds.
 PEAKS = {
-    "loading": ("loading_max_pu", "current", "p.u.", 1e-3),
-    "hot_spot_c": ("hot_spot_max_c", "hot spot", "°C", 0.1),
-    "top_oil_c": ("top_oil_max_c", "top oil", "°C", 0.1),
+    "loading": ("loading_max_pu", LABELS["loading"], "p.u.", 1e-3),
+    "hot_spot_c": ("hot_spot_max_c", LABELS["hot_spot_c"], "°C", 0.1),
+    "top_oil_c": ("top_oil_max_c", LABELS["top_oil_c"], "°C", 0.1),
 }
 
 

@@ -1,14 +1,18 @@
 """Limits on current, temperature and ageing."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from .._errors import InputError, check_choice, check_number
 from .._notes import collect_notes
 from .._plausible import check_plausible
 from .._public import public
 from .._series import MAX_LOADING_PU
+from .._types import Floats
 from ._models import AnySpec
 from .models._bottom_oil_spec import BottomOilSpec
 from .models._moisture import MOISTURE_FIELDS, bubble_temperature
@@ -31,6 +35,18 @@ _IEC_LIMITS: dict[str, dict[str, tuple[float, float | None, float | None]]] = {
         "medium": (1.8, 160, 115),
         "large": (1.5, 160, 115),
     },
+}
+TEMPERATURES = ("hot_spot_c", "top_oil_c")
+"""In the order of every array that has an axis for the two."""
+# What plots and reports call each ``limited_by``.
+LABELS = {
+    "loading": "current",
+    "current_cap_pu": "current cap",
+    "model_range": "range of the model",
+    "hot_spot_c": "hot spot",
+    "bubbles": "bubbles in wet paper",
+    "top_oil_c": "top oil",
+    "ageing_rate": "ageing",
 }
 _HIGHEST = {"loading": MAX_LOADING_PU, "hot_spot_c": 250, "top_oil_c": 250, "ageing_rate": math.inf}
 
@@ -124,3 +140,9 @@ def _bubbles_c(spec: AnySpec) -> float:
 def highest_current(spec: AnySpec, limits: Limits) -> float:
     """The lower of the loading limit and the cap of bushings or tap changer, in p.u."""
     return min(or_infinite(limits.loading), or_infinite(spec.current_cap_pu))
+
+
+def temperature_limits(limits: Sequence[Limits]) -> Floats:
+    """Shape (hot spot and top oil, transformer, 1); inf for none."""
+    pairs = [[or_infinite(each.hot_spot_c), or_infinite(each.top_oil_c)] for each in limits]
+    return np.array(pairs).T.reshape(2, -1, 1)

@@ -197,7 +197,8 @@ def test_a_fleet_takes_few_simulations_and_equals_its_members(monkeypatch):
             simulated.extend(np.ravel(given[1:]).astype(int)) or respond(self, *given)
         ),
     )
-    fleet = Headroom(model_of(specs), Ceilings.of(specs, limits), loading, ambient, np.ones(96))
+    ceilings = Ceilings.of(specs, limits)
+    fleet = Headroom(model_of(specs), ambient, np.ones(96), ceilings=ceilings, loading=loading)
     added, names = fleet.largest_addition()
     assert added == pytest.approx([one.added_pu for one in alone], abs=1e-6)
     assert list(names) == [one.limited_by for one in alone]

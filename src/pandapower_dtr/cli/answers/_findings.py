@@ -9,7 +9,7 @@ import pandas as pd
 
 from ... import plots
 from ...io.results._spreadsheets import write_table
-from ...planning._ceilings import LABELS
+from ...thermal._limits import LABELS
 from .._console import Answer, in_one_unit
 from ..inputs._arguments import Given
 from ..inputs._unit_figures import figure, in_all_units, own_unit, per_pu

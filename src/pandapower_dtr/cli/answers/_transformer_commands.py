@@ -12,9 +12,9 @@ import pandapower_dtr as dtr
 from ..._errors import InputError
 from ..._notes import report
 from ..._series import step_hours
-from ...planning._ceilings import LABELS, ROUNDING_K
+from ...planning._ceilings import ROUNDING_K
 from ...thermal._limit_doubts import PEAKS, limit_doubts
-from ...thermal._limits import effective_limits, highest_current, hot_spot_limit_name
+from ...thermal._limits import LABELS, effective_limits, highest_current, hot_spot_limit_name
 from ...thermal._models import AnySpec, model_of
 from .._console import Answer, tell
 from ..inputs._arguments import Given, ambient_of, pick, refuse

@@ -14,8 +14,8 @@ from ..._notes import Note, collect_notes, report
 from ..._series import HOUR, MAX_LOADING_PU, step_hours
 from ...grid._cooling import has_three_windings
 from ...io.tables._names import words
-from ...planning._ceilings import LABELS, ROUNDING_K
-from ...thermal._limits import Limits, effective_limits, or_infinite
+from ...planning._ceilings import ROUNDING_K
+from ...thermal._limits import LABELS, Limits, effective_limits, or_infinite
 from ...thermal._models import AnySpec, model_of
 from ...thermal._simulate import steady_state
 from ...thermal.models._state import AnyState, BottomOilState, CompoundState

@@ -9,8 +9,9 @@ from datetime import datetime
 from typing import Any
 
 from ..._errors import InputError, check_number
-from ..._plausible import rated_current_a, three_phase_current_a
+from ..._plausible import rated_current_a
 from ..._series import MAX_LOADING_PU
+from ..._three_phase import three_phase_current
 from ...io.tables._options import flag_of
 from ...thermal.models._bottom_oil_spec import BottomOilSpec
 from ...thermal.specs._cooling_plate import nameplate_ratings
@@ -93,7 +94,7 @@ def per_pu(given: Mapping[str, Any]) -> dict[str, Any]:
     units = {} if kva is None else {"kva": kva, "mva": kva / 1000}
     if "rated_a" in given:
         return units | {"a": given["rated_a"]}
-    return units if kva is None or kv is None else units | {"a": three_phase_current_a(kva, kv)}
+    return units if kva is None or kv is None else units | {"a": three_phase_current(kva, kv)}
 
 
 def in_all_units(figures: Any, units: Mapping[str, Any]) -> dict[Any, Any]:

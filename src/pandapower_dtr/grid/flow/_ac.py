@@ -12,6 +12,7 @@ import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
 from ..._errors import SolverError
+from ..._three_phase import three_phase_power
 from ..._types import Floats
 from .._internals import Complex, SolvedCase
 from .._tables import Element, Net, working_copy
@@ -271,7 +272,7 @@ class AcReplay:
         self, keys: list[bytes], vm_pu: Floats, entering_mva: Complex, supply_mva: Complex
     ) -> None:
         case = SolvedCase(self._net)
-        rated_mva = np.sqrt(3) * case.bus[case.ends, idx_bus.BASE_KV] * self._rated_ka
+        rated_mva = three_phase_power(self._rated_ka, case.bus[case.ends, idx_bus.BASE_KV])
         apparent = np.nan_to_num(np.abs(entering_mva) / rated_mva[..., None])
         with np.errstate(invalid="ignore"):
             current = np.nan_to_num(apparent / vm_pu[case.ends])

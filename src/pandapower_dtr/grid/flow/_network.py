@@ -17,6 +17,7 @@ from scipy import sparse
 
 from ..._errors import InputError
 from ..._notes import Note, listed
+from ..._three_phase import three_phase_current, three_phase_power
 from ..._types import Bools, Floats, Ints
 from .._accounting import MODELLED
 from .._internals import SolvedCase
@@ -141,8 +142,11 @@ def read_network(net: Net) -> Network:
     rated_ka, switch_ka = _rated_currents(net, table), _switch_currents(net, table, element)
     # A branch with no rating of its own takes its switches'.
     rated_ka = np.where(np.isinf(rated_ka).all(axis=0), switch_ka, rated_ka)
-    switch_mw = np.sqrt(3) * bus[ends, idx_bus.BASE_KV] * switch_ka
-    mva_per_ka, rated_in_mva = np.sqrt(3) * bus[ends, idx_bus.BASE_KV], table == "impedance"
+    switch_mw = three_phase_power(switch_ka, bus[ends, idx_bus.BASE_KV])
+    mva_per_ka, rated_in_mva = (
+        three_phase_power(1.0, bus[ends, idx_bus.BASE_KV]),
+        table == "impedance",
+    )
     rated_mw = mva_per_ka * rated_ka
     rated_mw[:, rated_in_mva] = numbers(net, "impedance", "sn_mva", np.inf)
     rated_ka[:, rated_in_mva] = (rated_mw / mva_per_ka)[:, rated_in_mva]
@@ -237,7 +241,7 @@ def _rated_currents(net: Net, table: np.ndarray) -> Floats:
         return np.prod([numbers(net, name, column) for column in columns], axis=0)  # type: ignore[no-any-return]
 
     def winding(name: str, mva: Floats, side: str) -> Floats:
-        current: Floats = mva / (np.sqrt(3) * numbers(net, name, f"vn_{side}_kv"))
+        current: Floats = three_phase_current(mva, numbers(net, name, f"vn_{side}_kv"))
         return current
 
     rated = np.full((2, len(table)), np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 from pandapower.pypower import idx_bus
 from scipy import sparse
 
+from ..._three_phase import three_phase_power
 from ..._types import Bools
 from .._internals import Complex, SolvedCase
 from ._network import Network
@@ -31,7 +32,7 @@ class AcGrid:
         self.shunt_mva = case.bus[:count, idx_bus.GS] - 1j * case.bus[:count, idx_bus.BS]
         self.holds_voltage = ~np.isin(np.arange(count), equations.pq_nodes)
         self.is_reference = self.holds_voltage & ~np.isin(np.arange(count), equations.pv_nodes)
-        rated_mva = np.sqrt(3) * case.bus[case.ends, idx_bus.BASE_KV] * network.rated_ka
+        rated_mva = three_phase_power(network.rated_ka, case.bus[case.ends, idx_bus.BASE_KV])
         spread = sparse.diags_array(case.base_mva / rated_mva.ravel()).tocsc()[:, self.ends >= 0]
         self.to_loading = sparse.coo_array(spread @ sparse.vstack(equations.end_admittances))
         """From voltages to the currents at all from ends, then all to ends, in p.u. of rating."""

@@ -25,6 +25,7 @@ from pandapower.pypower.idx_gen import GEN_STATUS, PC1, QC2MAX, RAMP_AGC, RAMP_Q
 from scipy import sparse
 
 from ..._errors import InputError
+from ..._three_phase import three_phase_power
 from ..._types import Floats, Ints
 from ...grid._tables import Net
 from ...grid._thermal_columns import UNRATED_FROM_MVA
@@ -216,7 +217,7 @@ def _limit_angles(file: Path, net: Net, table: str, branch: Floats) -> None:
     frame = net[table]
     rating = frame.get("sn_mva")
     if table == "line":
-        rating = frame.max_i_ka * np.sqrt(3) * net.bus.vn_kv[frame.to_bus].to_numpy()
+        rating = three_phase_power(frame.max_i_ka, net.bus.vn_kv[frame.to_bus].to_numpy())
     with np.errstate(divide="ignore", invalid="ignore"):
         per_rad = net.sn_mva / np.abs(branch[:, BR_X] * branch[:, TAP]) / rating.to_numpy()
         tighter, looser = np.sort(room * per_rad[:, None], axis=1).T

@@ -23,8 +23,8 @@ class QuadraticCost(Family):
 
         p = centre + Σ steps up − Σ steps down,   0 ≤ step ≤ its width
 
-    Each iteration moves the centre to the solution and zooms in, until every unit runs where its true
-    marginal cost meets its price. Bounded steps cost the simplex method far fewer pivots than
+    Each iteration moves the centre to the solution and zooms in, until every unit runs where its
+    true marginal cost meets its price. Bounded steps cost the simplex method far fewer pivots than
     tangent rows would.
     """
 
@@ -75,7 +75,7 @@ class QuadraticCost(Family):
         self.program.equate(self._rows, self._centre)
 
     def _misses(self, candidate: Candidate) -> tuple[Floats, Floats, Bools]:
-        """How far each unit is from its best power at its price, what that costs, and if it counts."""
+        """Each unit's distance from its best power, the cost of that, and whether it counts."""
         power, price = candidate.values[self._power], -candidate.duals[self._rows]
         best = np.clip(price / (2 * self._weight), self._lower, self._upper)
         loss = (power - best) * (self._weight * (power + best) - price)

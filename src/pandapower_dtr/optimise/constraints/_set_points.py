@@ -18,7 +18,7 @@ from ._family import Candidate, Carried, Family, Window
 
 REACTIVE_TABLES = ("sgen", "storage", "load")
 VOLTAGE_TABLES = ("gen", "ext_grid")
-# In the objective only: a Mvar, or a p.u. of voltage times a node's share of the net, as a share of a MW.
+# In the objective only: a Mvar, or a p.u. of voltage times a node's share of the net, in MW.
 _RELUCTANCE = 5e-4
 CAPABILITY_CURVE = "capability curve"
 # The first trust region: of a voltage in p.u., and of a reactive power as a share of its range.

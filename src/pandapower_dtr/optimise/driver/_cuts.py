@@ -91,7 +91,7 @@ class CutPool:
         return np.asarray(self._program.cut_lower - self._program.cuts @ point)
 
     def _located(self, own: Constraints, rows: Ints, point: Floats) -> tuple[Ints, Ints, Floats]:
-        """Those of these rows whose constraints still exist, their positions, and g at the point."""
+        """The rows whose constraints still exist, their positions, and g at the point."""
         keys = self.rows["key"][rows]
         at = own.keys.searchsorted(keys)
         exists = np.append(own.keys, -1)[at] == keys if own.sparse_keys else slice(None)

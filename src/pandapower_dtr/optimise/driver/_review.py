@@ -12,7 +12,7 @@ from ..._types import Bools, Floats, Ints
 
 
 class Blame(NamedTuple):
-    """How an error names a limit that cannot be kept. The larger ``size``, the sooner it is blamed."""
+    """How an error names a limit that cannot be kept. A larger ``size`` is blamed sooner."""
 
     owner: tuple[str, int]
     column: str

@@ -30,9 +30,9 @@ class Tolerances:
     most_iterations: int = 200
     """Twice what the hardest PGLib case of up to 500 buses takes."""
     patience: int = 4
-    """Iterations without progress before the loop changes course; also how long a slack cut stays."""
+    """Iterations without progress before the loop changes course, or a slack cut is removed."""
     penalty: float = 100.0
-    """What exceeding a limit costs, in highest prices for the whole load, and its rise if too low."""
+    """What exceeding a limit costs, in highest prices of the load; and its rise if too low."""
 
 
 TOLERANCES = Tolerances()

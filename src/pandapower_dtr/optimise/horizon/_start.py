@@ -13,11 +13,16 @@ from ..._series import MAX_LOADING_PU
 from ..._types import Bools, Floats
 from ...grid._demand_columns import remove_demand_response
 from ...grid.flow._ac import NoAcSolutionError
-from ...thermal._limits import Limits, highest_current, or_infinite
+from ...thermal._limits import (
+    TEMPERATURES,
+    Limits,
+    highest_current,
+    or_infinite,
+    temperature_limits,
+)
 from ..constraints._family import Window
 from ..constraints.heat._life import LifePolicy
 from ..driver._tolerances import TOLERANCES
-from ..study._contingencies import temperature_limits
 from ..study._rated_transformers import PROMISED_TOLERANCE_K
 from ..study._study import Study
 from ._window_model import WindowModel
@@ -80,7 +85,7 @@ def _within(study: Study, emergency: list[Limits]) -> Study:
     """With no temperature allowed beyond the emergency limits, since a trip may come at once."""
     limits = list(study.transformers.limits)
     for row in np.flatnonzero(study.transformers.dynamic):
-        for name in ("hot_spot_c", "top_oil_c"):
+        for name in TEMPERATURES:
             most = or_infinite(getattr(emergency[row], name))
             if most < or_infinite(getattr(limits[row], name)):
                 limits[row] = replace(limits[row], **{name: most})

@@ -189,7 +189,7 @@ class WindowModel:
     def _with_thermostats(
         self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat, fans: LateFans
     ) -> Iterate[Candidate] | None:
-        """From the optimum with full cooling: directly, by a plan for the stages, or without fans."""
+        """From the optimum with full cooling: directly, by a plan of stages, or without fans."""
         heat.model = heat.exact
         start, best = driver.reviewed_again(cooled), None
         if not len(late := fans.late_units(start)):

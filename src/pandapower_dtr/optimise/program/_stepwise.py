@@ -2,8 +2,8 @@
 
 A simplex pivot in the whole costs ten to a hundred times one in a single step. So each step is
 solved with the earlier ones fixed. That is feasible, but not always optimal: ``certify`` finds a
-lower bound. Where the gap is too wide, steps pay for what they hand on at the prices that later ones
-put on it, and if that is not enough they are tied together. With all steps tied, this is the plain
+lower bound. Where the gap is too wide, steps pay for what they hand on at the prices that later
+ones put on it, and if that is not enough they are tied together. With all tied, this is the plain
 simplex method.
 """
 

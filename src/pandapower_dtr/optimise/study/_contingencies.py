@@ -15,7 +15,12 @@ from ...grid._thermal_columns import RATING_COLUMN
 from ...grid.flow._outages import BRANCH_TABLES
 from ...grid.flow._topology import switching_states
 from ...grid.flow._trip_flows import TripFlows, elements_in_service
-from ...thermal._limits import Limits, effective_limits, highest_current, or_infinite
+from ...thermal._limits import (
+    Limits,
+    effective_limits,
+    highest_current,
+    temperature_limits,
+)
 from ...thermal._models import AnySpec
 from ._security import Security
 
@@ -172,12 +177,6 @@ def emergency_limits(
         )
         for (table, index), spec in specs.items()
     ]
-
-
-def temperature_limits(limits: list[Limits]) -> Floats:
-    """Shape (hot spot and top oil, transformer, 1); inf for none."""
-    pairs = [[or_infinite(each.hot_spot_c), or_infinite(each.top_oil_c)] for each in limits]
-    return np.array(pairs).T.reshape(2, -1, 1)
 
 
 def _by_branch(study: "Study", value: float | str, *, needed: bool = True) -> Floats:

@@ -19,6 +19,7 @@ from ...grid.flow._outages import BRANCH_TABLES
 from ...grid.flow._topology import SpanningForest
 from ...grid.flow._trip_flows import elements_in_service
 from ...thermal._limits import (
+    TEMPERATURES,
     Limits,
     effective_limits,
     highest_current,
@@ -33,7 +34,7 @@ from ...thermal.models.kinds._schedule import Schedule
 from ...thermal.specs import _scenarios
 from .._result import DispatchResult, started_models
 from ._dispatched_flows import AfterTrip, DispatchedFlows, dispatched_loading
-from ._worst_moments import TEMPERATURES, Survivor
+from ._worst_moments import Survivor
 
 Row: TypeAlias = dict[str, Any]
 

@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Floats, Ints
-from ...thermal._limits import Limits, or_infinite
+from ...thermal._limits import TEMPERATURES, Limits, or_infinite
 from ...thermal._trip_times import Timeline
 from ...thermal.models._interface import Model
 from ...thermal.models._parameters import OIL
 from ...thermal.models._response import Run, step_curves
 from ...thermal.models.kinds._lags import LagModel
 
-TEMPERATURES = ("hot_spot_c", "top_oil_c")
 _TICK_H = 0.1 / 60
 _STEPS_AT_ONCE = 200_000
 _TIE_K = 1e-7

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from ..._errors import InfeasibleError, InputError, check_number
 from ..._notes import Note, report
 from ..._public import public
+from ..._search import largest_within
 from ..._series import MAX_LOADING_PU, check_same_times, loading_values, refuse_where
 from ..._types import Floats
 from ...optimise.constraints.response._deferral_rows import match_moves, warn_of_short_delays
@@ -187,7 +188,8 @@ def largest_firm_multiplier(problem: DeferralProblem) -> float:
     if excess(lowest) > 0:
         run = station.replay(problem.firm_loading(lowest))
         raise station.infeasible(run, "firm demand", "no multiple of it would do")
-    return float(brentq(excess, lowest, highest, xtol=1e-12, rtol=1e-10)) * (1 - 1e-9)
+    ends = np.c_[lowest, highest, lowest, 0.0].T
+    return largest_within(lambda x, _: np.array([excess(x[0])]), *ends, tolerance=1e-9).item()
 
 
 def largest_multipliers(problem: DeferralProblem) -> tuple[float, Schedule]:

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from ..._errors import InfeasibleError, SolverError
+from ..._search import TOLERANCE, largest_within
 from ..._types import Bools, Floats, Ints
 from ...optimise.constraints.response._deferral_rows import (
     DeferralConstraints,
@@ -24,7 +25,6 @@ from ...optimise.program._solvers import Solution
 from ...optimise.program._terms import Term, add_constraint, add_variable
 from ...thermal.models._response import Run
 from ...thermal.models._state import ThermalState
-from .._search import TOLERANCE, largest_within
 from ._station import Station
 from .lags._heat_program import HeatProgram
 

@@ -9,13 +9,13 @@ import pandas as pd
 from ..._errors import InfeasibleError, check_choice
 from ..._notes import Note, report
 from ..._public import public
+from ..._search import largest_within
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
 from ...thermal.models._state import AnyState
 from .._ceilings import HOT_SPOT, TOP_OIL, require_bounded
 from .._inputs import series_index
-from .._search import largest_within
 from ._station import Station
 from .interior._interior_point import Plan, minimise
 

@@ -1,5 +1,6 @@
 """Planning each run of overloaded days by itself (Daminov et al. 2021, section 2.3)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InfeasibleError
+from ..._search import bisect
 from ..._types import Bools, Floats, Ints
 from ...thermal._simulate import final_state
 from ...thermal.models._state import AnyState
@@ -108,10 +110,10 @@ def largest_interval_margin(station: Station, periods: Ints, shift: Planner) -> 
         low, high = start, start + _SCAN_PU
         while works(high, planner):
             low, high = high, high + _SCAN_PU
-        while high - low > resolution:
-            middle = (low + high) / 2
-            low, high = (middle, high) if works(middle, planner) else (low, middle)
-        return max(low - resolution, start)
+        halvings = math.ceil(math.log2(_SCAN_PU / resolution))
+        ends = np.array(low), np.array(high)
+        found = bisect(lambda x: np.array(works(float(x), planner)), *ends, halvings)
+        return max(float(found) - resolution, start)
 
     lightest = (0.0, -float(np.average(demand, weights=station.step_h)))
     start = next((margin for margin in lightest if works(margin, shift)), None)

@@ -13,11 +13,11 @@ from ..._plausible import idle_load
 from ..._public import public
 from ..._series import LOADING_RULES, step_hours
 from ..._types import Floats
+from ...thermal._horizon import Horizon
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
 from ...thermal._seen_loading import unseen_loading
 from ...thermal.models._ageing import relative_rate
-from ...thermal.models._interface import Model
 from ...thermal.models._state import AnyState
 from .._ceilings import Ceilings, Names, require_bounded
 from .._headroom import Headroom
@@ -63,25 +63,15 @@ class Emergency:
         return plot_emergency(self, ax)
 
 
-@dataclass(frozen=True)
-class Outlook:
-    """Transformers in known states, with the ambient ahead of them.
+@dataclass(frozen=True, kw_only=True)
+class Outlook(Horizon):
+    """What transformers in known states can carry from now on, and for how long."""
 
-    Attributes:
-        start: The state now.
-        ambient: °C, shape (transformer, period). The last period goes on for ever.
-        changes_h: When each period after the first begins.
-    """
-
-    model: Model
     ceilings: Ceilings
-    start: Floats
-    ambient: Floats
-    changes_h: Floats
 
     @property
-    def time_constant_h(self) -> float:
-        return float(self.model.nominal.tau_h.max())
+    def changes_h(self) -> Floats:
+        return self.edges_h[1:-1]
 
     @property
     def _settled_h(self) -> float:
@@ -142,7 +132,8 @@ class Outlook:
         step_h = np.diff(ends, prepend=0)
         ambient = self.ambient[:, np.searchsorted(self.changes_h, ends - step_h / 2)]
         constant = np.full(ambient.shape, loading)
-        return ends, Headroom(self.model, self.ceilings, constant, ambient, step_h, self.start)
+        given = self.model, ambient, step_h, self.start
+        return ends, Headroom(*given, ceilings=self.ceilings, loading=constant)
 
 
 def emergency_rating(
@@ -223,9 +214,9 @@ def _outlook(
     """The checked inputs, and for how many hours the ambient is known."""
     if isinstance(ambient, pd.Series):
         index, air = ambient_rows(ambient)
-        ends_h = step_hours(index).cumsum()
+        step_h = step_hours(index)
     else:
-        air, ends_h = ambient_rows(check_number("ambient", ambient))[1], np.array([np.inf])
+        air, step_h = ambient_rows(check_number("ambient", ambient))[1], np.array([np.inf])
     model = model_of([spec])
     start = model.start([state], air)
     if np.isnan(start[0, 0]):
@@ -233,5 +224,5 @@ def _outlook(
             f"{user} needs a state with temperatures, from final_state or steady_state",
             column="state",
         )
-    outlook = Outlook(model, Ceilings.of([spec], [limits]), start, air[None], ends_h[:-1])
-    return outlook, float(ends_h[-1])
+    outlook = Outlook(model, air[None], step_h, start, ceilings=Ceilings.of([spec], [limits]))
+    return outlook, float(outlook.edges_h[-1])

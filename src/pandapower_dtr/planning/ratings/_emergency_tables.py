@@ -106,4 +106,4 @@ def _steady_outlook(spec: AnySpec, limits: Limits, rows: Iterable[tuple[float, f
     air, prior = np.array(list(rows)).T[..., None]
     same = np.zeros(len(air), int)
     model, ceilings = model_of([spec]).take(same), Ceilings.of([spec], [limits]).take(same)
-    return Outlook(model, ceilings, model.settled(prior, air), air, np.zeros(0))
+    return Outlook(model, air, np.array([np.inf]), model.settled(prior, air), ceilings=ceilings)

@@ -11,6 +11,7 @@ from ..._errors import InputError
 from ..._notes import Note, merged, report
 from ..._series import ambient_values, step_hours, time_index
 from ..._types import Floats
+from ...thermal._horizon import Horizon
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
 from ...thermal._seen_loading import unseen_loading
@@ -31,7 +32,7 @@ from ._forecast_inputs import (
     of_unit,
     rating_name,
 )
-from ._forecast_normal import Found, Horizon, normal_ratings
+from ._forecast_normal import Found, normal_ratings
 
 # Steps of all the units that are rated together, which bounds the memory.
 _CELLS = 30_000
@@ -164,10 +165,12 @@ def _ratings(
     own = ceilings[None]
     highest = own.steady_rating(horizon.model, horizon.ambient)
     for share in shares:
-        lighter = horizon.carry(share * highest[0])
-        highest = _lower(highest, emergency_ratings(horizon, lighter, own, horizon.settling_h))
+        lighter = horizon.respond(share * highest[0])
+        highest = _lower(
+            highest, emergency_ratings(horizon, lighter, own, 3 * horizon.time_constant_h)
+        )
     normal = normal_ratings(horizon, own, *highest)
-    runs = [horizon.carry(share * normal[0]) for share in (1, *shares)]
+    runs = [horizon.respond(share * normal[0]) for share in (1, *shares)]
     return {
         minutes: normal
         if minutes is None

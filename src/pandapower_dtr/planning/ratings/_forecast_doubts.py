@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import Note
-from .._ceilings import LABELS, Ceilings
-from ._forecast_normal import Found, Horizon, peaks_c, temperature_limits
+from ...thermal._horizon import Horizon
+from ...thermal._limits import LABELS, TEMPERATURES
+from .._ceilings import Ceilings
+from ._forecast_normal import Found
 
 Doubts = Iterator[tuple[int, Note]]
 """Each note with the position of its unit."""
-_WORDS = ("hot spot", "top oil")
 _PASSED_K = 0.1
 
 
@@ -25,16 +26,17 @@ def ratings_of_zero(
     zero = np.array([rating == 0 for rating, _ in ratings.values()])
     if not zero.any():
         return
-    peak_c = peaks_c(horizon.carry(ratings[None][0]))
+    peak_c = horizon.respond(ratings[None][0]).peaks_c
     for unit in np.flatnonzero(zero.any(axis=(0, 2))).tolist():
         which, step = np.argwhere(zero[:, unit])[0]
         minutes = list(ratings)[which]
         own, reached_c = ceilings[minutes], peak_c[:, unit, step]
-        limit_c = temperature_limits(own)[:, unit, 0]
+        limit_c = own.temperatures_c[:, unit, 0]
         cause = f"no load keeps the limit on {LABELS[own.names(ratings[minutes][1])[unit, step]]}"
         if reached_c[worst := (reached_c - limit_c).argmax()] > limit_c[worst]:
             cause = (
-                f"the {_WORDS[worst]} is {'already ' * (index is not None and not step)}over its "
+                f"the {LABELS[TEMPERATURES[worst]]} is "
+                f"{'already ' * (index is not None and not step)}over its "
                 f"limit of {limit_c[worst]:.4g} °C, with {reached_c[worst]:.1f} °C"
             )
         words = f"{cause}, so the {_called(minutes)} rating is 0 at "
@@ -70,9 +72,9 @@ def hotter_after_lighter_loads(
     cause = "the winding heats before its oil flows" if model.monotone else "the coolers start late"
     added_k = []
     for minutes, (rating, _) in ratings.items():
-        hours = np.array([horizon.settling_h if minutes is None else minutes / 60])
+        hours = np.array([3 * horizon.time_constant_h if minutes is None else minutes / 60])
         run = model.respond(rating[units, step, None], air, hours, start)
-        over_k = np.nan_to_num(peaks_c(run) - temperature_limits(ceilings[minutes])[:, units])
+        over_k = np.nan_to_num(run.peaks_c - ceilings[minutes].temperatures_c[:, units])
         over_k = over_k.clip(0, 1e3).max(axis=0).reshape(-1, len(shares))
         added_k.append((over_k - over_k[:, -1:]).reshape(count, -1))
     for unit in np.flatnonzero(np.max(added_k, axis=(0, 2)) > _PASSED_K).tolist():

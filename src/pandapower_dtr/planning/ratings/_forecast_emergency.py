@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import SolverError
+from ..._search import TOLERANCE, largest_within
 from ..._types import Floats, Ints
+from ...thermal._horizon import Horizon
 from ...thermal._trip_times import INSTANT_H, Timeline, worst_times
 from ...thermal.models._response import Run, hot_spot_of
 from .._ceilings import AGEING, CURRENT, HOT_SPOT, TOP_OIL, Ceilings
-from .._search import TOLERANCE, largest_within
-from ._forecast_normal import KEPT_K, ON_LIMIT_K, Found, Horizon, peaks_c, temperature_limits
+from ._forecast_normal import KEPT_K, ON_LIMIT_K, Found
 
 # The search runs in this many p.u., so that it stops within 1e-4 p.u.
 _SCALE = 1e-4 / TOLERANCE
@@ -32,7 +33,7 @@ def emergency_ratings(
     Each rating is found for one moment, and lowered for the worst other one until there is none.
     """
     shape = normal.loading.shape
-    limit_c, peak_c = temperature_limits(ceilings), peaks_c(normal) + 1e-6
+    limit_c, peak_c = ceilings.temperatures_c, normal.peaks_c + 1e-6
     limit_c = np.where(peak_c <= limit_c + ON_LIMIT_K, np.maximum(peak_c, limit_c), limit_c).max(-1)
     before = normal.before.reshape(len(normal.before), -1)
     trips = _Trips(horizon, ceilings, duration_h, normal.loading.ravel(), before, limit_c)

@@ -1,18 +1,17 @@
 """Normal ratings that can be carried one after the other, through a forecast of the weather."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
 
 from ..._errors import SolverError
 from ..._types import Bools, Floats, Ints
+from ...thermal._horizon import Horizon
 from ...thermal._trip_times import INSTANT_H
 from ...thermal.models._ageing import hot_spot_at_rate
-from ...thermal.models._interface import Model
 from ...thermal.models._parameters import OIL
-from ...thermal.models._response import Run, hot_spot_of
+from ...thermal.models._response import hot_spot_of
 from .._ceilings import AGEING, HOT_SPOT, TOP_OIL, Ceilings
 
 Found: TypeAlias = tuple[Floats, Ints]
@@ -25,47 +24,6 @@ _FREE_ROUNDS, _MOST_ROUNDS = 16, 120
 _SETTLED_PU = 1e-4
 # In oil time constants. A longer fade is smoother, and gives up more.
 _FADE = 0.5
-
-
-@dataclass(frozen=True)
-class Horizon:
-    """Units and the weather ahead of them.
-
-    Attributes:
-        ambient: °C, shape (unit, step). The last step's goes on for ever.
-        start: The state now; NaN is steady at the first rating.
-    """
-
-    model: Model
-    ambient: Floats
-    step_h: Floats
-    start: Floats
-
-    @cached_property
-    def edges_h(self) -> Floats:
-        return np.append(0, self.step_h.cumsum())
-
-    @property
-    def settling_h(self) -> float:
-        """By then a step of the load has had its peak."""
-        return 3 * float(self.model.nominal.tau_h.max())
-
-    def take(self, units: Ints) -> Self:
-        model, start = self.model.take(units), self.start[:, units]
-        return type(self)(model, self.ambient[units], self.step_h, start)
-
-    def carry(self, loading: Floats) -> Run:
-        return self.model.respond(loading, self.ambient, self.step_h, self.start)
-
-
-def peaks_c(run: Run) -> Floats:
-    """The highest hot spot and top oil, shape (2, unit, step)."""
-    return np.stack([run.hot_spot_peak_c, run.top_oil_peak_c])
-
-
-def temperature_limits(ceilings: Ceilings) -> Floats:
-    """What ``peaks_c`` may reach."""
-    return np.stack([ceilings.hot_spot_c, ceilings.top_oil_c])
 
 
 def normal_ratings(horizon: Horizon, ceilings: Ceilings, steady: Floats, limit: Ints) -> Found:
@@ -133,8 +91,8 @@ class _Bounds:
 
     @classmethod
     def of(cls, horizon: Horizon, ceilings: Ceilings, steady: Floats) -> Self:
-        model, limit_c = horizon.model, temperature_limits(ceilings)
-        idle_c = peaks_c(horizon.carry(np.zeros_like(steady)))
+        model, limit_c = horizon.model, ceilings.temperatures_c
+        idle_c = horizon.respond(np.zeros_like(steady)).peaks_c
         lost = idle_c > limit_c + ON_LIMIT_K
         limit_c[0] = np.minimum(limit_c[0], ceilings.ageing_c)
         ceiling_c = np.where(lost.any(axis=0), np.inf, np.maximum(limit_c, idle_c))
@@ -149,7 +107,7 @@ class _Bounds:
             ceiling_c,
             ageing_c,
             np.stack([hot_spot_of(slopes), slopes[OIL]]),
-            np.where(np.isnan(horizon.start[0, :, None]), -np.inf, peaks_c(now)),
+            np.where(horizon.starts_steady, -np.inf, now.peaks_c),
         )
 
     def take(self, units: Ints) -> Self:
@@ -161,8 +119,8 @@ class _Bounds:
         No rating changes the temperature at which its step begins. Under IEEE a warmer ambient
         raises that at once, so the steps before must leave room for it.
         """
-        run, nominal = horizon.carry(rating), horizon.model.nominal
-        peak_c, end_c = peaks_c(run), np.stack([run.hot_spot_c, run.top_oil_c])
+        run, nominal = horizon.respond(rating), horizon.model.nominal
+        peak_c, end_c = run.peaks_c, run.ends_c
         jump_k = np.diff(nominal.split_ambient(horizon.ambient)[1])
         next_c = end_c[..., :-1] + jump_k
         begin_c = np.concatenate([self.first_c, next_c], axis=-1)

@@ -13,8 +13,7 @@ from ...grid._tables import Element
 from ...optimise._result import DispatchResult
 from ...optimise.study._contingencies import Contingencies
 from ...optimise.study._study import Study
-from ...thermal._limits import hot_spot_limit_name
-from .._ceilings import LABELS
+from ...thermal._limits import LABELS, hot_spot_limit_name
 from ._hosting_trials import SHORTFALL, Trial, violations_of
 
 LIMIT_LABELS = {

@@ -120,10 +120,10 @@ def substation_reserve(
     taps = None if tap is None else np.array([tap_factors(own, tap, index) for own in specs])
     headroom = Headroom(
         model_of(specs, tap_loss=taps),
-        Ceilings.of(specs, own_limits),
-        pu_per_mva[first, None] * load,
         ambient_values(ambient, index),
         step_hours(index, end),
+        ceilings=Ceilings.of(specs, own_limits),
+        loading=pu_per_mva[first, None] * load,
     )
     factors, factor_limits = headroom.largest_multiplier()
     additions, addition_limits = headroom.largest_addition()

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from ..._search import bisect
 from ..._types import Bools, Floats
 from ._ageing import rate_growth, relative_rate
 
@@ -13,7 +14,6 @@ from ._ageing import rate_growth, relative_rate
 _GENTLE_SWING_K = 12.0
 _COARSE_RULE = leggauss(3)
 _FINE_RULE = leggauss(12)
-_BISECTIONS = 24
 # Values that one array operation takes on: enough to hide Python's overhead, within the cache.
 _BATCH = 30_000
 
@@ -109,11 +109,7 @@ class StepCurves:
             split = np.minimum(np.fmax(np.log(ratio) / (rate[1] - rate[2]), 0), end)
         in_first = (self._slope(0.0) > 0) & (self._slope(split) < 0)
         low, high = np.where(in_first, 0.0, split), np.where(in_first, split, end)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            rising = self._slope(middle) > 0
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        return low
+        return bisect(lambda time_h: self._slope(time_h) > 0, low, high)
 
     def aged_h(self) -> Floats:
         """Life used in each step."""

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._search import bisect
 from ..._types import Bools, Floats, Ints
 from ._parameters import Parameters
 from ._response import Run
 from ._spec import require_convex
 from ._state import AnyState
 
-_BISECTIONS = 24
 _ROUNDING_K = 1e-9
 
 
@@ -108,14 +108,14 @@ class Model(ABC):
         why = broken(self.take(cases), high, slice(None))
         rows = np.flatnonzero(why.any(axis=0))
         found, model = high.astype(float), self.take(cases[rows])
-        low, high = np.zeros((len(rows), 1)), high[rows]
-        for _ in range(_BISECTIONS if len(rows) else 0):
-            middle = (low + high) / 2
-            limits = broken(model, middle, rows)
-            hot = limits.any(axis=0)
-            why[:, rows] = np.where(hot, limits, why[:, rows])
-            low, high = np.where(hot, low, middle), np.where(hot, middle, high)
-        found[rows] = low
+
+        def kept(loading: Floats) -> Bools:
+            limits = broken(model, loading, rows)
+            why[:, rows] = np.where(limits.any(axis=0), limits, why[:, rows])
+            return np.asarray(~limits.any(axis=0))
+
+        if len(rows):
+            found[rows] = bisect(kept, np.zeros((len(rows), 1)), high[rows])
         return found.reshape(given[0].shape), (why[1] & ~why[0]).reshape(given[0].shape)
 
 

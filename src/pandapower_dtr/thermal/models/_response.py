@@ -61,6 +61,15 @@ class Run:
         return self.result("after")
 
     @property
+    def ends_c(self) -> Floats:
+        """The hot spot and the top oil, shape (2, case, time)."""
+        return np.stack([self.hot_spot_c, self.top_oil_c])
+
+    @property
+    def peaks_c(self) -> Floats:
+        return np.stack([self.hot_spot_peak_c, self.top_oil_peak_c])
+
+    @property
     def coolers_held_back(self) -> Bools:
         """The steps in some part of which a stronger cooling stage is off."""
         return np.zeros(self.loading.shape, dtype=bool)

@@ -10,13 +10,13 @@ from ...._series import MAX_LOADING_PU
 from ...._types import Bools, Floats, Ints
 from ....grid._cooling import has_three_windings
 from ....grid.flow._linearised import Outputs
+from ....thermal._limits import TEMPERATURES, temperature_limits
 from ....thermal._trip_times import INSTANT_H
 from ....thermal.models._interface import Model
 from ....thermal.models._response import Run
 from ...driver._review import Blame, Constraints, Review
 from ...driver._tolerances import TOLERANCES
 from ...program._program import sparse_rows
-from ...study._contingencies import temperature_limits
 from ...study._study import Study
 from .._family import Candidate, Carried, Family, Window, repeated
 from .._power_flow import PowerFlow
@@ -25,7 +25,6 @@ from ._replay import state_before
 from ._sensitivity import Sensitivity
 
 TEMPERATURE = "temperature"
-TEMPERATURES = ("hot_spot_c", "top_oil_c")
 LOG_AGEING = 4
 """Its place among the results, after the temperatures at a step's end and their peaks."""
 _SIDES = np.array([-1.0, 1.0])[:, None, None, None]
@@ -38,8 +37,8 @@ class Heat(Family):
     """In each step, the hot spot and the top oil keep their limits at its end and at their peaks.
 
     They are functions of the loading so far, and their rows are the exact model's linearisation.
-    A window must leave its successor, or a later study, feasible. So the units run on, unloaded, for
-    a few steps past its end, and keep the limits there too: hot oil goes on ageing the paper.
+    A window must leave its successor, or a later study, feasible. So the units run on, unloaded,
+    for a few steps past its end, and keep the limits there too: hot oil goes on ageing the paper.
     """
 
     kinds = (TEMPERATURE,)
@@ -78,7 +77,7 @@ class Heat(Family):
         self.jump_k = np.diff(direct, append=direct[:, -1:]).clip(0)
         idle, air = np.zeros((len(self.units), 1)), self.ambient[:, :1]
         now = self.model.respond(idle, air, np.array([INSTANT_H]), self.start)
-        self._start_c = np.where(np.isnan(self.start[0, :, None]), -np.inf, _peaks(now))
+        self._start_c = np.where(np.isnan(self.start[0, :, None]), -np.inf, now.peaks_c)
         self.allowed_c = np.tile(self.limit_c, (2, 1, len(self.step_h)))
         """For each of the temperatures of ``results``. Nothing can be done about a given start."""
         self.allowed_c[2:, :, :1] = np.maximum(self.limit_c, self._start_c + 1e-4)
@@ -120,7 +119,7 @@ class Heat(Family):
 
     def results(self, run: Run, jump_k: Floats) -> Floats:
         """The hot spot and top oil that a step hands on, their peaks, and ln of its life used."""
-        own = [run.hot_spot_c + jump_k, run.top_oil_c + jump_k, *_peaks(run)]
+        own = [*(run.ends_c + jump_k), *run.peaks_c]
         return np.stack([*own, np.log(run.aged_h)] if self.ages else own)
 
     def windings(self, loading: Floats) -> Ints:
@@ -248,7 +247,3 @@ class HeatReplay:
         return sparse_rows(
             columns.reshape(by_row), terms.reshape(by_row), len(self.candidate.values)
         )
-
-
-def _peaks(run: Run) -> Floats:
-    return np.stack([run.hot_spot_peak_c, run.top_oil_peak_c])

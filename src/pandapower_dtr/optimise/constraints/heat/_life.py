@@ -95,7 +95,7 @@ class Life(Family):
         slopes = np.exp(touching)
         tangents = slopes * (1 + log_aged - touching)
         aged = tangents.max(axis=0)
-        # The errors of all steps together must stay within the margin, or the gap if life is priced.
+        # All steps' errors together must stay within the margin, or the gap if life is priced.
         typical = np.minimum(aged.mean(axis=1), (available / np.arange(1, count + 1)).min(axis=1))
         share = np.full((len(aged), 1), self.margin / 2)
         if candidate.solution and (priced := (self.price[self.units] * aged).sum()) > 0:
@@ -131,7 +131,8 @@ class Life(Family):
         constraints = [
             Constraints(
                 kind=LOG_LIFE, value=log_aged, bounded=self._log, gradient=of_log, size=1.0,
-                tolerance=tolerance_h / aged, erratic=not replay.model.monotone, wanted=np.ones(aged.shape, dtype=bool),
+                tolerance=tolerance_h / aged, erratic=not replay.model.monotone,
+                wanted=np.ones(aged.shape, dtype=bool),
             ),
             Constraints(
                 kind=LIFE_USED, value=tangents, bounded=self._aged, gradient=of_aged,

@@ -60,7 +60,7 @@ class AfterTrips:
                 self.by_trip[at_trips] = np.abs(after) / self._rated_mw[rows, None, None]
 
     def _terms(self, trip: Ints, branch: Ints, step: Ints) -> tuple[Ints, Floats, Bools]:
-        """The branches and shares, (term, row), whose flows add up to each; and which are secured."""
+        """The branches and shares, (term, row), that add up to each flow; and if it is secured."""
         branches, shares = np.tile(branch, (4, 1)), np.zeros((4, len(branch)))
         secured = np.zeros(len(branch), dtype=bool)
         states = self._trips.state_of_step[self._window.steps][step]

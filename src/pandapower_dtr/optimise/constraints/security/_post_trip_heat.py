@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...._types import Floats, Ints
+from ....thermal._limits import TEMPERATURES
 from ....thermal._trip_times import INSTANT_H, Jumps
 from ....thermal.models._interface import Model
 from ...driver._review import Blame, Constraints, Review
@@ -13,7 +14,7 @@ from ...driver._tolerances import TOLERANCES
 from ...study._rated_transformers import PROMISED_TOLERANCE_K
 from ...study._study import Study
 from .._family import Candidate, Carried, Family, Outcome, Window
-from ..heat._heat import NEAR_LIMIT_K, TEMPERATURE_SIZE_K, TEMPERATURES, Heat
+from ..heat._heat import NEAR_LIMIT_K, TEMPERATURE_SIZE_K, Heat
 from ..heat._replay import state_before
 from ..heat._sensitivity import differences
 from ._after_trips import AcAfterTrips, AfterTrips
@@ -26,7 +27,7 @@ _ALIKE_PU = 5e-4
 
 @dataclass(frozen=True)
 class _Worst:
-    """Arrays end in (hot spot and top oil, unit, time); ``jump`` and ``trip`` begin with windings."""
+    """Arrays end in (temperature, unit, time); ``jump`` and ``trip`` begin with windings."""
 
     peak_c: Floats
     offset_h: Floats
@@ -60,7 +61,7 @@ class PostTripHeat(Family):
         highest: Floats,
         floor_c: Floats,
     ) -> _Worst:
-        """``branches`` and ``loading`` are (winding, unit, time), and ``highest`` (branch, time)."""
+        """``branches``, ``loading``: (winding, unit, time); ``highest``: (branch, time)."""
         thermal, step_h = self.study.transformers, self._window.step_h
         unit, step = np.indices(branches.shape[1:]).reshape(2, -1)
         own = branches[:, unit, step]

@@ -8,6 +8,7 @@ from scipy import sparse
 from ...._types import Floats, Ints
 from ....grid._tables import describe
 from ....grid.flow._ac_trip_flows import AcTripFlows
+from ....thermal._limits import TEMPERATURES
 from ...driver._review import Blame, Constraints, Review
 from ...driver._tolerances import TOLERANCES
 from ...study._contingencies import Contingencies
@@ -18,7 +19,7 @@ from ..ac._ac_flow import AcFlow
 from ._after_trips import AcAfterTrips, AfterTrips
 
 POST_TRIP_LOADING = "post-trip loading"
-CAUSES = ("hot_spot_c", "top_oil_c", "loading")
+CAUSES = (*TEMPERATURES, "loading")
 """What a row of the table of binding trips is limited by."""
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...._errors import SolverError, check_number
+from ...._search import largest_within
 from ...._series import MAX_LOADING_PU
 from ...._types import Bools, Floats, Ints
-from ..._search import largest_within
 from .._station import Station
 from ._interior_point import Account, Plan, Terms, minimise
 

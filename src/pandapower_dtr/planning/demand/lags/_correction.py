@@ -44,8 +44,7 @@ def governed_peaks(run: Run, ambient: Floats, first_c: Floats) -> Floats:
 
     A step's start belongs to the step before. ``first_c`` is the run's own, −inf if it is steady.
     """
-    ends = np.stack([run.hot_spot_c, run.top_oil_c])
-    peaks = np.stack([run.hot_spot_peak_c, run.top_oil_peak_c])
+    ends, peaks = run.ends_c, run.peaks_c
     direct = run.parameters.split_ambient(ambient)[1]
     handed_on = ends + np.diff(direct, append=direct[:, -1:])
     starts = np.concatenate([first_c, handed_on[..., :-1]], axis=-1)

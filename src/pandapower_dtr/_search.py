@@ -1,13 +1,14 @@
-"""The largest value that keeps a limit, for many cases at once and with few simulations."""
+"""The two root searches, each for many cases at once: by an excess, and by yes or no."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import SolverError
-from .._types import Floats, Ints
+from ._errors import SolverError
+from ._types import Bools, Floats, Ints
 
 TOLERANCE = 1e-6
+_HALVINGS = 24
 _SECANT_STEPS = 12
 _MOST_STEPS = 150
 
@@ -59,3 +60,14 @@ def largest_within(
             going &= ~(kept & (value > -near))
         cases, last_x, last_value, x = cases[going], x[going], value[going], following[going]
     raise SolverError(f"the search for the highest load did not settle in {_MOST_STEPS} steps")
+
+
+def bisect(
+    below: Callable[[Floats], Bools], low: Floats, high: Floats, halvings: int = _HALVINGS
+) -> Floats:
+    """The last value at which ``below`` was true, or ``low``. It is false from some value on."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        kept = below(middle)
+        low, high = np.where(kept, middle, low), np.where(kept, high, middle)
+    return low
