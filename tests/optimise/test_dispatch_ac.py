@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -7,7 +5,6 @@ import pytest
 from small_nets import add_gen, add_transformer, frame, hours, load_profile, mixed_net, substation
 
 import pandapower_dtr as dtr
-from pandapower_dtr.grid.flow._ac import AcReplay
 
 OD = dtr.ThermalSpec.preset("OD", "upgraded")
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not enforce")
@@ -124,23 +121,18 @@ def test_steps_far_from_each_other_follow_the_closed_form():
     np.testing.assert_allclose(result["bus", "vm_pu"][1], expected, atol=1e-6)
 
 
-def test_an_unruly_current_holds_back_its_own_transformer_alone(monkeypatch):
+def test_each_transformer_is_held_to_its_own_current():
     net = substation(vkr_percent=0, max_loading_percent=100)
+    net.load[["p_mw", "q_mvar"]] = 10.0, 10.0
     low = pp.create_bus(net, 20)
     add_transformer(net, 0, low, 10, vkr_percent=0, max_loading_percent=100)
     pp.create_load(net, low, 10)
-    rounds, run = itertools.count(), AcReplay.run
-
-    def drifting(*arguments):
-        flows = run(*arguments)
-        flows.loading[0] += 0.015 * next(rounds)
-        return flows
-
-    monkeypatch.setattr(AcReplay, "run", drifting)
     result = dtr.dispatch(net, {}, losses=False, ac=True)
-    # Rated current behind x = 0.1 at unity power factor: p = v = √(1 − x²).
-    assert result["load", "p_mw"].iloc[0, 1] == pytest.approx(10 * np.sqrt(0.99), rel=1e-3)
-    assert any("p.u. of a transformer's rating was held back" in note for note in result.notes)
+    # Rated current behind x = 0.1 at a power angle φ: v = √(1 − (x·cos φ)²) − x·sin φ.
+    angle = np.radians([45, 0])
+    voltage = np.sqrt(1 - (0.1 * np.cos(angle)) ** 2) - 0.1 * np.sin(angle)
+    served = result["load", "p_mw"].iloc[0].to_numpy()
+    assert served == pytest.approx(10 * voltage * np.cos(angle), rel=1e-3)
 
 
 def test_a_low_set_point_raises_the_current_in_dc_too():

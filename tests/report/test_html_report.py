@@ -172,6 +172,7 @@ def secure():
     pp.create_line(net, 1, far := pp.create_bus(net, 20), 1, "NA2XS2Y 1x95 RM/25 12/20 kV")
     pp.create_load(net, far, 1)
     net.load.loc[0, "p_mw"] = 13
+    net.load["shed_eur_per_mwh"] = [float("nan"), 20_000]
     dtr.add_thermal_model(net, [0, 1], "ONAF")
     air = pd.Series(20.0, YEAR[:4])
     return dtr.compare(net, {}, air, ["str", "dtr"], losses=False, security=dtr.Security())

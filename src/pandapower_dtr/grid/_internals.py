@@ -37,6 +37,24 @@ def fed_in(admittance: Any, voltage: Complex) -> Complex:
     return np.asarray(voltage * np.conj(admittance @ voltage))
 
 
+def run_dc_flow(net: Any) -> None:
+    """``rundcpp`` without numba, with which it would compile for seconds in each process."""
+    from pandapower.auxiliary import _init_rundcpp_options
+    from pandapower.powerflow import _powerflow
+
+    _init_rundcpp_options(
+        net,
+        trafo_model="t",
+        trafo_loading="current",
+        recycle=None,
+        check_connectivity=True,
+        switch_rx_ratio=2,
+        trafo3w_losses="hv",
+    )
+    net._options["numba"] = False
+    _powerflow(net)
+
+
 class SolvedCase:
     """A net's last power flow. ``bus`` and ``branch`` have PYPOWER's columns.
 

@@ -4,7 +4,7 @@ import pandapower.networks
 import pytest
 
 import pandapower_dtr as dtr
-from pandapower_dtr.optimise.horizon import _window_model
+from pandapower_dtr.optimise.driver._tolerances import Tolerances
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
 
@@ -17,10 +17,14 @@ def test_short_steps_shed_no_load_of_a_large_net():
     assert result.violations.empty
 
 
-def test_rounds_that_run_out_are_said(monkeypatch):
+def test_iterations_that_run_out_leave_the_best_schedule_and_say_so(monkeypatch):
     net = pandapower.networks.case30()
-    assert "not settled" not in " ".join(dtr.dispatch(net, {}, ac="enforce").notes)
-    monkeypatch.setattr(_window_model, "_ENFORCING_ROUNDS_FOR_OPTIMALITY", 1)
-    monkeypatch.setattr("pandapower_dtr.optimise.constraints.ac._enforcement._NOTED_SHARE", 0.0)
-    with pytest.warns(dtr.StudyWarning, match="had not settled"):
-        dtr.dispatch(net, {}, ac="enforce")
+    settled = dtr.dispatch(net, {}, ac="enforce")
+    assert settled.converged and "not_converged" not in [note.code for note in settled.notes]
+    few = Tolerances(gap_share=0.0, most_iterations=12)
+    for module in ("_driver", "_iterate"):
+        monkeypatch.setattr(f"pandapower_dtr.optimise.driver.{module}.TOLERANCES", few)
+    with pytest.warns(dtr.StudyWarning, match="did not converge in 1 of the 1 windows"):
+        stopped = dtr.dispatch(net, {}, ac="enforce")
+    assert stopped.converged is False and dtr.verify(stopped).empty
+    assert stopped.cost == pytest.approx(settled.cost, rel=0.01)

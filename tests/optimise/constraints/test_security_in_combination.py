@@ -105,19 +105,24 @@ def test_a_sweep_judges_a_trip_by_the_true_weather():
     assert (table.secure.tolist(), table.over_limit.tolist()) == ([True, False], [False, True])
 
 
-def test_a_milder_trip_that_lets_the_fans_stop_is_not_secure():
+def test_a_milder_trip_that_lets_the_fans_stop_is_secured_too():
     spec, net = fans(75, 65), substation()
     for mva in (6, 4):
         add_transformer(net, 0, 1, mva, max_loading_percent=300)
     dtr.add_thermal_model(net, 0, spec, dtr.Limits(2, 140), start_loading_pu=1.35)
     security = dtr.Security(480, limits=dtr.Limits(2, 130))
-    with pytest.warns(dtr.StudyWarning, match="start so late"):
-        result = dtr.dispatch(
-            net, load_profile([19]), -10, losses=False, security=security, end="2025-01-01 00:01"
-        )
-    state, loads = dtr.steady_state(spec, 1.35, -10), [[19 / 14, 19 / 16]] * 2
-    run = dtr.simulate(spec, pd.DataFrame(loads, hours(2, "4h")), -10, state=state)
-    heavy_c, mild_c = run.hot_spot_peak_c.max()
+    result = dtr.dispatch(
+        net, load_profile([19]), -10, losses=False, security=security, end="2025-01-01 00:01"
+    )
+
+    def hottest_c(mw):
+        loads = pd.DataFrame([[mw / 14, mw / 16]] * 2, hours(2, "4h"))
+        state = dtr.steady_state(spec, 1.35, -10)
+        return dtr.simulate(spec, loads, -10, state=state).hot_spot_peak_c.max().to_numpy()
+
+    heavy_c, mild_c = hottest_c(19)
     assert heavy_c < 130 < mild_c
-    assert result["trafo", "post_trip_hot_spot_c"].iloc[0, 0] == pytest.approx(mild_c, abs=0.1)
-    assert result.secure is False
+    served = result["load", "p_mw"].iloc[0, 0]
+    assert hottest_c(served).max() < 130.1
+    assert all(hottest_c(mw).max() > 130 for mw in np.linspace(1.01 * served, 19, 12))
+    assert result.secure

@@ -54,14 +54,14 @@ def test_life_budget_holds_and_is_used(name):
     assert 0.94 < (used / (HOUR + 1)).max() < 1.001
 
 
-def test_a_price_on_life_gains_most_of_what_the_exact_optimum_does():
+def test_a_price_on_life_costs_the_same_with_fans_that_never_start_as_with_failed_ones():
     def total(spec, price):
         result = run(substation(spec, LIMITS), life_price=price)
         return result.cost + 5000 * result.summary().aged_h
 
     never, failed = SPECS["never"], dtr.fans_failed(SPECS["never"])
-    unpriced, best = total(failed, None), total(failed, 5000)
-    assert 0.5 < (unpriced - total(never, 5000)) / (unpriced - best) < 1.01
+    assert total(never, 5000) == pytest.approx(total(failed, 5000), rel=0.03)
+    assert total(never, 5000) < 0.9 * total(never, None)
 
 
 @settings(max_examples=6, derandomize=True, deadline=None)

@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 from small_nets import add_gen, frame, load_profile, substation
 
 import pandapower_dtr as dtr
+from pandapower_dtr.optimise.driver._tolerances import Tolerances
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
 MODEL = "pandapower_dtr.optimise.horizon._window_model"
 
 
 def stepwise(*arguments, gap=5e-4, **options):
-    with mock.patch.multiple(MODEL, _LARGE_NET=0, _GAP_OF_LARGE_NETS=gap):
+    with mock.patch.multiple(MODEL, _LARGE_NET=0, TOLERANCES=Tolerances(stepwise_gap_share=gap)):
         return dtr.dispatch(*arguments, **options)
 
 

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
 
 import pandapower_dtr as dtr
 from pandapower_dtr import InputError, Limits, StudyWarning, ThermalSpec, ThermalState
@@ -184,6 +186,22 @@ def test_any_weather_from_any_state(spec, rows, prior):
     assert_safe_and_tight(spec, found, EMERGENCY, state)
 
 
+def most_that_keeps_the_top_oil(ambient, steady, limit_c):
+    """An upper bound on the sum of IEEE's ratings: a linear programme on tangents of the heat."""
+    count, kept = len(steady), np.exp(-(ambient.index[1] - ambient.index[0]).seconds / 60 / 180)
+    one, before = sparse.eye(count), sparse.eye(count, k=-1).tolil()
+    before[0, 0] = 1  # a steady start
+    needed = (one - kept * before) / (1 - kept)  # the final rise, from the rises at the steps' ends
+    at = np.linspace(0.8, 1.0, 11)[:, None] * steady
+    rise = 55 * ((1 + 5 * at**2) / 6) ** 0.8
+    slope = 0.8 * rise * 10 * at / (1 + 5 * at**2)
+    rows = sparse.bmat([[sparse.diags(each), -needed] for each in slope])
+    room = limit_c - np.fmax(ambient, ambient.shift(-1))
+    bounds = [(0, most) for most in (*steady, *room)]
+    worth = np.repeat([-1, 0], count)
+    return -linprog(worth, rows, (slope * at - rise).ravel(), bounds=bounds).fun
+
+
 @pytest.mark.parametrize("freq", ["5min", "h", "6h"])
 @pytest.mark.parametrize("name", [*PRESETS, "ieee"])
 @pytest.mark.parametrize("limits", [Limits(hot_spot_c=120), Limits(top_oil_c=90)])
@@ -195,8 +213,10 @@ def test_normal_ratings_are_near_the_steady_ones_and_smooth(name, freq, limits):
         # The oil all but settles in a step, and must be ready for the next one's ambient.
         assert normal.sum() > 0.997 * np.fmin(steady, steady.shift(-1)).sum()
     elif name == "ieee" and limits.top_oil_c:
-        # Only the slow oil can make room for a warm morning, which costs up to 1.6 % here.
-        assert normal.sum() > 0.983 * steady.sum()
+        # Only the slow oil can make room for a warm morning. No ratings can do better than this.
+        best = most_that_keeps_the_top_oil(ambient, steady.to_numpy(), limits.top_oil_c)
+        assert normal.sum() > min(0.985 * steady.sum(), 0.999 * best)
+        assert best < (0.9852 if freq == "h" else 0.988) * steady.sum()
     else:
         assert normal.sum() > 0.985 * steady.sum()
     assert normal.diff().abs().sum() < (1.4 if name == "ieee" else 1.02) * steady.diff().abs().sum()

@@ -189,14 +189,8 @@ def test_a_fleet_takes_few_simulations_and_equals_its_members(monkeypatch):
         dtr.reserve(spec, series(own), series(air), limit)
         for spec, own, air, limit in zip(specs, loading, ambient, limits, strict=True)
     ]
-    simulated, respond = [], Headroom.respond
-    monkeypatch.setattr(
-        Headroom,
-        "respond",
-        lambda self, *given: (
-            simulated.extend(np.ravel(given[1:]).astype(int)) or respond(self, *given)
-        ),
-    )
+    simulated, take = [], Headroom.take
+    monkeypatch.setattr(Headroom, "take", lambda own, at: simulated.extend(at) or take(own, at))
     ceilings = Ceilings.of(specs, limits)
     fleet = Headroom(model_of(specs), ambient, np.ones(96), ceilings=ceilings, loading=loading)
     added, names = fleet.largest_addition()

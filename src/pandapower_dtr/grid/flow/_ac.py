@@ -134,7 +134,9 @@ class AcReplay:
         no_gens = np.empty((0, count))
         return self._sources.reactive_range(schedule.get(("gen", "p_mw"), no_gens))
 
-    def run(self, schedule: Schedule, times: pd.DatetimeIndex) -> AcFlows:
+    def run(self, schedule: Schedule, times: pd.DatetimeIndex, *, brief: bool = False) -> AcFlows:
+        """If ``brief``, Newton's method gives up after pandapower's usual ten iterations."""
+
         def step_keys(columns: Iterable[tuple[str, str]]) -> list[bytes]:
             stacked = np.vstack([np.zeros(len(times)), *(schedule[each] for each in columns)])
             return [step.tobytes() for step in stacked.round(9).T]
@@ -156,7 +158,7 @@ class AcReplay:
                     self._net[self._off[0]].loc[self._off[1], "in_service"] = False
                 if self._limits_bind and self._solve_within_limits(keys[step]):
                     continue
-                self._solve(topologies[step], time)
+                self._solve(topologies[step], time, 10 if brief else 30)
                 self._keep([keys[step]], *self._solution())
                 if self._keeps_points:
                     voltage = SolvedCase(self._net).last_equations().voltage
@@ -226,7 +228,7 @@ class AcReplay:
         way, tried = np.ones(len(times)), schedule
         while True:
             try:
-                return self.run(tried, times), tried
+                return self.run(tried, times, brief=not unknown), tried
             except NoAcSolutionError as error:
                 way[times == error.time] /= 2
                 if unknown and way.min() < _SHORTEST_WAY:
@@ -244,7 +246,7 @@ class AcReplay:
         points = (OperatingPoint(grid, v, grid.is_reference, grid.holds_voltage) for v in voltage.T)
         self._points.update(zip(keys, points, strict=True))
 
-    def _solve(self, topology: bytes, time: pd.Timestamp) -> None:
+    def _solve(self, topology: bytes, time: pd.Timestamp, iterations: int) -> None:
         net = self._net
         # pandapower cannot recycle its matrices with DC lines, whose stand-in gens it removes.
         if topology == self._topology and net.dcline.empty:
@@ -256,7 +258,7 @@ class AcReplay:
         self._topology = topology
         try:
             # pandapower would compile for seconds in each process, to solve a few flows.
-            pp.runpp(net, max_iteration=30, numba=False)
+            pp.runpp(net, max_iteration=iterations, numba=False)
         except pp.LoadflowNotConverged as error:
             self._topology = self._kind = None  # so that no flow starts from the failed one
             raise NoAcSolutionError.at(time) from error

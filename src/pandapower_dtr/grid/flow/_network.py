@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 from scipy import sparse
@@ -20,7 +19,7 @@ from ..._notes import Note, listed
 from ..._three_phase import three_phase_current, three_phase_power
 from ..._types import Bools, Floats, Ints
 from .._accounting import MODELLED
-from .._internals import SolvedCase
+from .._internals import SolvedCase, run_dc_flow
 from .._tables import Element, Net, flags, notes_on_rows, numbers, refuse_elements, working_copy
 
 MVA_COLUMN = "rated_in_mva"
@@ -228,7 +227,7 @@ def _solve_unloaded(net: Net) -> SolvedCase:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            pp.rundcpp(solved)
+            run_dc_flow(solved)
     except Exception as error:  # pandapower raises anything from UserWarning to KeyError
         raise InputError(f"pandapower's DC power flow cannot read this net: {error}") from error
     if not (case := SolvedCase(solved)).has_numbers():

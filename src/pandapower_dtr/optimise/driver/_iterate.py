@@ -75,7 +75,7 @@ class Merit:
     def foreseen(self, base: Iterate[CandidateT] | None, now: Iterate[CandidateT]) -> bool:
         """Whether the step from ``base`` gained most of what the LP promised."""
         before, after = self(base or now)[1], self(now)[1]
-        return before - after > 0.75 * (before - now.cost) > 0
+        return np.isfinite(after) and before - after > 0.75 * (before - now.cost) > 0
 
 
 class Progress(Generic[CandidateT]):

@@ -25,8 +25,8 @@ from ...optimise.program._solvers import Solution
 from ...optimise.program._terms import Term, add_constraint, add_variable
 from ...thermal.models._response import Run
 from ...thermal.models._state import ThermalState
+from ._heat_program import HeatProgram
 from ._station import Station
-from .lags._heat_program import HeatProgram
 
 # In longest time constants. After ten, a cold start is forgotten to a few thousandths of a kelvin.
 _LEAD_IN, _RUN_OUT, _IDLE = 10, 2, 20

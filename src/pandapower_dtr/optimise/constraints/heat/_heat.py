@@ -28,6 +28,9 @@ TEMPERATURE = "temperature"
 LOG_AGEING = 4
 """Its place among the results, after the temperatures at a step's end and their peaks."""
 _SIDES = np.array([-1.0, 1.0])[:, None, None, None]
+# Below this, more load lowers a later overshoot of the hot spot by a trace. That slope is left out,
+# since it would make a local optimum on each side of zero flow.
+_LIGHT_PU = 0.25
 TEMPERATURE_SIZE_K = 100.0
 NEAR_LIMIT_K = 1.0
 """A limit this near gets a row before it is exceeded, which mostly saves an iteration."""
@@ -242,6 +245,8 @@ class HeatReplay:
         loaded = ((steps >= 0) & (steps < self.heat.count) & ~self.heat.planned[unit])[:, None]
         steps, windings = steps[:, None] * loaded, np.arange(len(self.branches))[:, None]
         branch = self.branches[windings, unit, steps]
+        light = self.loading[windings, unit, steps] < _LIGHT_PU
+        by_loading = np.where(light, by_loading.clip(0), by_loading)
         columns, terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)
         by_row = (-1, len(unit))
         return sparse_rows(

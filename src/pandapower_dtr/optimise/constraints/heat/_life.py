@@ -95,12 +95,13 @@ class Life(Family):
         slopes = np.exp(touching)
         tangents = slopes * (1 + log_aged - touching)
         aged = tangents.max(axis=0)
-        # All steps' errors together must stay within the margin, or the gap if life is priced.
+        # All steps' errors together must stay within the margin. A price needs them far within the
+        # gap, since the reported cost leaves the price out and so moves with their square root.
         typical = np.minimum(aged.mean(axis=1), (available / np.arange(1, count + 1)).min(axis=1))
         share = np.full((len(aged), 1), self.margin / 2)
         if candidate.solution and (priced := (self.price[self.units] * aged).sum()) > 0:
             cost = max(abs(candidate.solution.objective), priced)
-            share = share.clip(max=TOLERANCES.gap_share * cost / priced / 2)
+            share = share.clip(max=TOLERANCES.gap_share * cost / priced / 20)
         tolerance_h = share * np.maximum(aged, typical[:, None] / 2)
         short = aged - candidate.values[self._aged] > tolerance_h
         places = np.abs(np.rint((touching[1:] - here) / _SPACING))

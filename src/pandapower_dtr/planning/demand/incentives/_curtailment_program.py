@@ -21,8 +21,8 @@ from ....optimise.constraints.response._curtailment_rows import (
 from ....optimise.program._terms import Term, add_constraint, add_variable, labels_of
 from ....thermal.models._parameters import HOT_SPOT_SIGNS, OIL
 from ....thermal.models._response import Run
+from .._heat_program import HeatProgram
 from .._station import Station
-from ..lags._heat_program import HeatProgram
 from ._degradation import Degradation
 
 # In longest time constants: an earlier call keeps less than 0.1 % of its effect.

@@ -10,13 +10,13 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from ...._types import Floats, Ints
-from ....optimise.program._program import Program
-from ....optimise.program._solvers import Solution
-from .._station import Station
-from ._lag_rows import define_thermal_constraints
-from ._offsets import Offsets
-from ._thermal import ThermalConstraints
+from ..._types import Floats, Ints
+from ...optimise.program._program import Program
+from ...optimise.program._solvers import Solution
+from ._station import Station
+from .lags._lag_rows import define_thermal_constraints
+from .lags._offsets import Offsets
+from .lags._thermal import ThermalConstraints
 
 
 class HeatProgram:
