@@ -147,7 +147,7 @@ class WindowModel:
         self._window, self._in_ac = window, False
         program.cost[:] = 0.0
         if program.stepwise:
-            program.stepwise.begin()
+            program.stepwise.begin(long_memory=bool(self._heat and self._heat.ages))
         for family in self._families:
             family.load(window, carried)
         if study.settings.extra_constraints:

@@ -21,6 +21,7 @@ from ._solvers import LinearProblem, Solution
 
 # Prices jump between neighbouring corners, so they move only this share of the way.
 _PRICE_STEP = 0.3
+_FIRST_PRICE_STEPS = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.5)
 _PARTIAL_TIES, _SHARE_OF_GAP_TIED = 8, 0.9
 
 
@@ -52,12 +53,17 @@ class Stepwise:
         self._apart = np.ones(steps.max() + 1, dtype=bool)
         self.begin()
 
-    def begin(self) -> None:
-        """Untie all steps and forget their prices, for new data."""
+    def begin(self, *, long_memory: bool = False) -> None:
+        """Untie all steps and forget their prices, for new data.
+
+        With a ``long_memory``, such as a budget for all steps, the first solves set prices too.
+        Otherwise they would only disturb the many solutions that are nearly optimal without.
+        """
         if not self._apart.all():
             self._tie(np.empty(0, dtype=int))
         self._apart[:] = True
         self._price, self._failures = np.zeros(len(self._steps)), 0
+        self._shares = list(_FIRST_PRICE_STEPS) if long_memory else []
 
     def _tie(self, parts: Ints) -> None:
         """Join each of these parts to the one before it."""
@@ -91,7 +97,7 @@ class Stepwise:
         self._split(problem)
         values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
         cost = problem.cost + self._price * (len(self._parts) > 1)
-        unproven = 0.0
+        worth, unproven = np.zeros(len(problem.cost)), 0.0
         for number, part in enumerate(self._parts):
             try:
                 found = self._solve_part(part, self._own(part, cost, values), number)
@@ -107,7 +113,10 @@ class Stepwise:
                 self._tie(np.array([number]))
                 return self.solve(problem)
             values[part.columns], duals[part.rows] = found.values, found.duals
+            worth += self._worth(part, found)
             unproven += found.objective - found.bound
+        if self._shares and not self._failures:
+            self._price += self._shares.pop(0) * (worth - self._price)
         objective = float(problem.cost @ values)
         return Solution(values, duals, objective, objective - unproven)
 
