@@ -77,6 +77,16 @@ def compare_stages(loading, ambient, limit_sets):
             )
             ratios = " | ".join(f"{own / plain:.1f}" for own in staged)
             print(f"| `{function.__name__}`, {name} | {ratios} |")
+    loads = pd.DataFrame({f"unit {n}": loading * (0.8 + n / 250) for n in range(100)})
+    options = {"unit": "pu", "workers": 1}
+    for reserve in (False, True):
+        options["reserve"], seconds = reserve, []
+        for cooling in ("ONAF", "ONAN/ONAF"):
+            table = pd.DataFrame({"name": loads.columns, "rated_mva": 40, "cooling": cooling})
+            with dtr.collect_notes(silence=True):
+                task = partial(dtr.screen_fleet, table, loads, ambient, **options)
+                seconds.append(cpu_seconds(task, 3))
+        print(f"| `screen_fleet`, 100 units, {reserve=} | {seconds[1] / seconds[0]:.1f} | | |")
 
 
 if __name__ == "__main__":

@@ -97,6 +97,20 @@ def measure(run):
     return {"seconds": time.process_time() - start, "cost": result.cost + life, "said": said}
 
 
+def against_runpp():
+    """A day of case57 with AC and security, against one power flow for each trip and step."""
+    net = pandapower.networks.case57()
+    flows = 24 * (len(net.line) + len(net.trafo))
+    pandapower.runpp(net)
+    start = time.process_time()
+    for _ in range(100):
+        pandapower.runpp(net)
+    baseline = (time.process_time() - start) / 100 * flows
+    for ac in (True, "enforce"):
+        seconds = measure(public("case57", ac=ac, security=dtr.Security()))["seconds"]
+        print(f"case57, ac={ac}: {seconds:.1f} s, {seconds / baseline:.2f} times {flows} runpp")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only the cases whose name has one of these")
@@ -118,6 +132,8 @@ def main():
         print(line, now["said"], flush=True)
         if args.save:
             args.save.write_text(json.dumps(saved, indent=1))
+    if not args.words or "runpp" in args.words:
+        against_runpp()
 
 
 if __name__ == "__main__":
