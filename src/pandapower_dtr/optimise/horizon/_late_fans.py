@@ -49,6 +49,13 @@ class LateFans(Family):
     ) -> None:
         self.study, self._flows, self._heat = heat.study, flows, heat
         self._life, self._secured = life, secured
+        network, (high, low, _) = self.study.network, self.study.winding_triples[heat.units].T
+        ends = np.stack([network.from_node[high], network.to_node[low]])
+        self._bank = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
+        """A number for each unit, shared by those in parallel."""
+
+    def bank_count(self, units: Ints) -> int:
+        return len(np.unique(self._bank[units]))
 
     def load(self, window: Window, carried: Carried) -> None:
         self.follow(None)
@@ -106,10 +113,7 @@ class LateFans(Family):
     ) -> Plan | None:
         """For these units and those in parallel with them; None if no path keeps the limits."""
         study, heat, candidate = self.study, self._heat, iterate.candidate
-        replay, network, steps = heat.replay(candidate), study.network, np.arange(heat.count)
-        high, low, _ = study.winding_triples[heat.units].T
-        ends = np.stack([network.from_node[high], network.to_node[low]])
-        bank = np.unique(ends, axis=1, return_inverse=True)[1].ravel()
+        replay, bank, steps = heat.replay(candidate), self._bank, np.arange(heat.count)
         units = np.flatnonzero(np.isin(bank, bank[late]))
         loading, branches = replay.loading[:, units, : heat.count], replay.branches[:, units]
         branch = np.take_along_axis(branches, loading.argmax(axis=0)[None], 0)[0]

@@ -43,7 +43,7 @@ _SEARCH = {"highs": {"mip_max_nodes": 1000}}
 # The DC schedule is only the start of the AC iterations.
 _DC_ITERATIONS_BEFORE_AC = 8
 _ITERATIONS_WITH_THERMOSTATS = 25
-_RADIUS_AFTER_PLAN_PU = 0.01
+_POLISHING_RADIUS_PU = 0.01
 
 
 class WindowModel:
@@ -189,30 +189,18 @@ class WindowModel:
     def _with_thermostats(
         self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat, fans: LateFans
     ) -> Iterate[Candidate] | None:
-        """From the optimum with full cooling: directly, by a plan of stages, or without fans."""
+        """From the optimum with full cooling, by the ways that docs/solver.md lists."""
         heat.model = heat.exact
         start, best = driver.reviewed_again(cooled), None
         if not len(late := fans.late_units(start)):
             best = driver.run(self._region(), start, _ITERATIONS_WITH_THERMOSTATS)
             late = fans.late_units(best or start, any_step=best is None)
-        if len(late) and (plan := fans.search(driver, best or start, late)):
-            fans.follow(plan)
-            planned = driver.run(
-                self._region(),
-                driver.reviewed_again(best or start, afresh=True),
-                _ITERATIONS_WITH_THERMOSTATS,
-            )
-            fans.follow(None)
-            columns = self._flows.flow_columns[np.unique(plan.branches)]
-            region = self._region(
-                columns,
-                _RADIUS_AFTER_PLAN_PU * self._study.rated_mw[np.unique(plan.branches), None],
-            )
-            found = planned and driver.run(
-                region, driver.reviewed_again(planned, afresh=True), _ITERATIONS_WITH_THERMOSTATS
-            )
-            if found and planned and found.beats(best):
-                best = replace(found, converged=planned.converged)
+        # Plans are made bank by bank, and may not fit together.
+        several = fans.bank_count(late) > 1
+        if len(late) and not (several and self._program.stepwise):
+            best = _better(self._by_plan(driver, best or start, late, fans), best)
+        if best is None or several:
+            best = _better(self._cautiously(driver, cooled, heat), best)
         if best is None:
             heat.model = heat.exact.at_stage(0)
             uncooled = driver.run(self._region(), driver.reviewed_again(cooled))
@@ -220,6 +208,38 @@ class WindowModel:
             start = driver.reviewed_again(uncooled or start)
             best = driver.run(self._region(), start, 2 * _ITERATIONS_WITH_THERMOSTATS)
         return best and replace(best, gap=max(best.gap, best.cost - cooled.cost))
+
+    def _by_plan(
+        self, driver: Driver[Candidate], start: Iterate[Candidate], late: Ints, fans: LateFans
+    ) -> Iterate[Candidate] | None:
+        if (plan := fans.search(driver, start, late)) is None:
+            return None
+        fans.follow(plan)
+        start = driver.reviewed_again(start, afresh=True)
+        planned = driver.run(self._region(), start, _ITERATIONS_WITH_THERMOSTATS)
+        fans.follow(None)
+        return planned and self._polished(driver, planned, np.unique(plan.branches))
+
+    def _cautiously(
+        self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat
+    ) -> Iterate[Candidate] | None:
+        heat.cautious = True
+        self._pool.forget(driver.constraints)
+        found = driver.run(self._region(), driver.reviewed_again(cooled, afresh=True))
+        heat.cautious = False
+        if found is None or self._program.stepwise:
+            return found
+        return self._polished(driver, found, np.unique(self._study.winding_triples[heat.units]))
+
+    def _polished(
+        self, driver: Driver[Candidate], start: Iterate[Candidate], branches: Ints
+    ) -> Iterate[Candidate] | None:
+        """By the exact linearisation, with the flows of these branches near those of ``start``."""
+        radius_mw = _POLISHING_RADIUS_PU * self._study.rated_mw[branches, None]
+        region = self._region(self._flows.flow_columns[branches], radius_mw)
+        again = driver.reviewed_again(start, afresh=True)
+        found = driver.run(region, again, _ITERATIONS_WITH_THERMOSTATS)
+        return found and replace(found, converged=start.converged)
 
     def _region(
         self, columns: Ints | tuple[()] = (), radius: Floats | tuple[()] = ()
@@ -259,3 +279,9 @@ class WindowModel:
             f"the window from {self._window.times[0]} did not settle: none of {driver.iterations} "
             f"iterations kept every limit ({', '.join(exceeded) or 'power balance'}){advice}"
         )
+
+
+def _better(
+    found: Iterate[Candidate] | None, best: Iterate[Candidate] | None
+) -> Iterate[Candidate] | None:
+    return found if found and found.beats(best) else best

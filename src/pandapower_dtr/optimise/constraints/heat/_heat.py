@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -63,6 +64,8 @@ class Heat(Family):
         self._triples = np.repeat(study.winding_triples[units].T[..., None], self.count, axis=-1)
         self.planned = np.zeros(len(units), dtype=bool)
         """The units whose loadings are held to a plan instead."""
+        self.cautious = False
+        """Whether cutting planes all stay, and never count on more load to start the fans."""
         self.ages = False
         """Whether the ageing is among the results."""
 
@@ -120,6 +123,11 @@ class Heat(Family):
             self._write_caps(self._own_mw)
         return capped
 
+    @property
+    def shape_of_cuts(self) -> dict[str, Any]:
+        """For the Constraints on anything that the heat decides."""
+        return {"convex": True} if self.cautious else {"erratic": not self.model.monotone}
+
     def results(self, run: Run, jump_k: Floats) -> Floats:
         """The hot spot and top oil that a step hands on, their peaks, and ln of its life used."""
         own = [*(run.ends_c + jump_k), *run.peaks_c]
@@ -168,7 +176,7 @@ class Heat(Family):
             tolerance=TOLERANCES.temperature_k,
             size=TEMPERATURE_SIZE_K,
             wanted=wanted,
-            erratic=not replay.model.monotone,
+            **self.shape_of_cuts,
             blame=blame,
         )
         gap = 0.0
@@ -246,7 +254,7 @@ class HeatReplay:
         steps, windings = steps[:, None] * loaded, np.arange(len(self.branches))[:, None]
         branch = self.branches[windings, unit, steps]
         light = self.loading[windings, unit, steps] < _LIGHT_PU
-        by_loading = np.where(light, by_loading.clip(0), by_loading)
+        by_loading = np.where(light | self.heat.cautious, by_loading.clip(0), by_loading)
         columns, terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)
         by_row = (-1, len(unit))
         return sparse_rows(

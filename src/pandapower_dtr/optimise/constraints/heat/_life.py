@@ -132,8 +132,8 @@ class Life(Family):
         constraints = [
             Constraints(
                 kind=LOG_LIFE, value=log_aged, bounded=self._log, gradient=of_log, size=1.0,
-                tolerance=tolerance_h / aged, erratic=not replay.model.monotone,
-                wanted=np.ones(aged.shape, dtype=bool),
+                tolerance=tolerance_h / aged, wanted=np.ones(aged.shape, dtype=bool),
+                **self._heat.shape_of_cuts,
             ),
             Constraints(
                 kind=LIFE_USED, value=tangents, bounded=self._aged, gradient=of_aged,

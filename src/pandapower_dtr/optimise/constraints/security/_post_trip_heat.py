@@ -139,6 +139,7 @@ class PostTripHeat(Family):
         def gradient(at: Ints) -> sparse.csr_array:
             quantity, unit, step = np.unravel_index(at, excess.shape)
             of_step, of_jump = self._slopes(candidate, at)
+            of_jump = of_jump.clip(0) if heat.cautious else of_jump
             by_winding = zip(
                 worst.trip[:, quantity, unit, step], branches[:, unit, step], of_jump, strict=True
             )
@@ -158,7 +159,7 @@ class PostTripHeat(Family):
             tolerance=tolerance_k,
             size=TEMPERATURE_SIZE_K,
             wanted=excess > -NEAR_LIMIT_K,
-            erratic=not heat.replay(candidate).model.monotone,
+            **heat.shape_of_cuts,
             blame=blame,
         )
         return Review(constraints=[own])
