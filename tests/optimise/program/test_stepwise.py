@@ -5,10 +5,12 @@ from unittest import mock
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from small_nets import add_gen, frame, load_profile, substation
+from small_nets import add_gen, add_transformer, frame, hours, load_profile, substation
+from stand_in_specs import fans
 
 import pandapower_dtr as dtr
 from pandapower_dtr.optimise.driver._tolerances import Tolerances
@@ -18,7 +20,7 @@ MODEL = "pandapower_dtr.optimise.horizon._window_model"
 
 
 def stepwise(*arguments, gap=5e-4, **options):
-    with mock.patch.multiple(MODEL, _LARGE_NET=0, TOLERANCES=Tolerances(stepwise_gap_share=gap)):
+    with mock.patch.multiple(MODEL, _LARGE_NET=0, TOLERANCES=Tolerances(accepted_gap_share=gap)):
         return dtr.dispatch(*arguments, **options)
 
 
@@ -74,3 +76,16 @@ def test_an_infeasible_step_is_named(strategy, column):
     net = substation("ONAF", dtr.Limits(2, 120))
     with pytest.raises(dtr.InfeasibleError, match=f"02:00:00: trafo 0 cannot keep its {column}"):
         stepwise(net, load_profile([5, 5, 19, 5]), 20, strategy, shed_cost=None)
+
+
+def test_late_fans_in_several_substations_cost_little_more_than_when_each_is_planned():
+    net = substation()
+    for _ in range(2):
+        add_transformer(net, 0, low := pp.create_bus(net, 20), 10)
+        pp.create_load(net, low, 0)
+    dtr.add_thermal_model(net, [0, 1, 2], fans(60, 50), dtr.Limits(1.8, 110), start_loading_pu=0.3)
+    loads = np.outer([3, 3, 14, 14, 14, 14], [1, 0.95, 1.05])
+    profiles = {("load", "p_mw"): pd.DataFrame(loads, hours(6))}
+    found, planned = stepwise(net, profiles, 5), dtr.dispatch(net, profiles, 5)
+    assert found.violations.empty and found.converged
+    assert found["load", "p_mw"].sum().sum() > 0.98 * planned["load", "p_mw"].sum().sum()

@@ -151,9 +151,6 @@ class Driver(Generic[CandidateT]):
         stalled = self._progress.stalled and (self._progress.retreated or self._proven(now))
         region, progress = self._region, self._progress
         region.engaged |= progress.slow
-        if region.engaged and self._program.stepwise:
-            # A step that the region makes infeasible would be joined to the earlier ones in vain.
-            self._set_elastic(True)
         if stalled and best and self._merit(best) < self._merit(now):
             _LOG.debug("%s: back to the best schedule, in a smaller region", self._name)
             region.retreat(best.point, now.point)

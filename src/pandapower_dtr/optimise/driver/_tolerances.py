@@ -25,8 +25,8 @@ class Tolerances:
     """The share of life booked beyond the tangents, so that the replay stays inside the budget."""
     rolling_life_margin: float = 0.02
     """The same before the last window. It saves iterations, and the next window gets the rest."""
-    stepwise_gap_share: float = 5e-4
-    """Of the cost, where a large net is solved step by step. Closing it takes many times longer."""
+    accepted_gap_share: float = 5e-4
+    """Of the cost, on a large net or under thermostats, where closing it takes far longer."""
     most_iterations: int = 200
     """Twice what the hardest PGLib case of up to 500 buses takes."""
     patience: int = 4

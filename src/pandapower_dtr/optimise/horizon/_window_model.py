@@ -43,7 +43,7 @@ _SEARCH = {"highs": {"mip_max_nodes": 1000}}
 # The DC schedule is only the start of the AC iterations.
 _DC_ITERATIONS_BEFORE_AC = 8
 _ITERATIONS_WITH_THERMOSTATS = 25
-_POLISHING_RADIUS_PU = 0.01
+_RADIUS_AFTER_PLAN_PU = 0.01
 
 
 class WindowModel:
@@ -97,7 +97,7 @@ class WindowModel:
         size = len(study.rated_mw) * (2 if heat else 1)  # heat makes each pivot more expensive
         if size >= _LARGE_NET and len(time) > 1:
             program.solve_stepwise(
-                ("time", "thermal_step"), len(time), TOLERANCES.stepwise_gap_share
+                ("time", "thermal_step"), len(time), TOLERANCES.accepted_gap_share
             )
         self._as_built = [each.copy() for each in (program.lower, program.upper, program.cost)]
         self._families, self._pool = families, CutPool(program, kinds, study.power_scale_mw)
@@ -190,17 +190,18 @@ class WindowModel:
         self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat, fans: LateFans
     ) -> Iterate[Candidate] | None:
         """From the optimum with full cooling, by the ways that docs/solver.md lists."""
-        heat.model = heat.exact
-        start, best = driver.reviewed_again(cooled), None
-        if not len(late := fans.late_units(start)):
-            best = driver.run(self._region(), start, _ITERATIONS_WITH_THERMOSTATS)
-            late = fans.late_units(best or start, any_step=best is None)
-        # Plans are made bank by bank, and may not fit together.
-        several = fans.bank_count(late) > 1
-        if len(late) and not (several and self._program.stepwise):
-            best = _better(self._by_plan(driver, best or start, late, fans), best)
-        if best is None or several:
-            best = _better(self._cautiously(driver, cooled, heat), best)
+        heat.model, heat.cautious = heat.exact, True
+        start = driver.reviewed_again(cooled)
+        best = driver.run(self._region(), start, 2 * _ITERATIONS_WITH_THERMOSTATS)
+        heat.cautious = False
+        if best is None or best.cost - cooled.cost > TOLERANCES.accepted_gap_share * best.scale:
+            start = driver.reviewed_again(cooled)
+            late = np.union1d(
+                fans.late_units(start), fans.late_units(best or start, any_step=best is None)
+            )
+            # Plans are made bank by bank. On a large net they do not fit together.
+            if len(late) and not (self._program.stepwise and fans.bank_count(late) > 1):
+                best = _better(self._by_plan(driver, start, late, fans), best)
         if best is None:
             heat.model = heat.exact.at_stage(0)
             uncooled = driver.run(self._region(), driver.reviewed_again(cooled))
@@ -218,28 +219,14 @@ class WindowModel:
         start = driver.reviewed_again(start, afresh=True)
         planned = driver.run(self._region(), start, _ITERATIONS_WITH_THERMOSTATS)
         fans.follow(None)
-        return planned and self._polished(driver, planned, np.unique(plan.branches))
-
-    def _cautiously(
-        self, driver: Driver[Candidate], cooled: Iterate[Candidate], heat: Heat
-    ) -> Iterate[Candidate] | None:
-        heat.cautious = True
-        self._pool.forget(driver.constraints)
-        found = driver.run(self._region(), driver.reviewed_again(cooled, afresh=True))
-        heat.cautious = False
-        if found is None or self._program.stepwise:
-            return found
-        return self._polished(driver, found, np.unique(self._study.winding_triples[heat.units]))
-
-    def _polished(
-        self, driver: Driver[Candidate], start: Iterate[Candidate], branches: Ints
-    ) -> Iterate[Candidate] | None:
-        """By the exact linearisation, with the flows of these branches near those of ``start``."""
-        radius_mw = _POLISHING_RADIUS_PU * self._study.rated_mw[branches, None]
+        if planned is None:
+            return None
+        branches = np.unique(plan.branches)
+        radius_mw = _RADIUS_AFTER_PLAN_PU * self._study.rated_mw[branches, None]
         region = self._region(self._flows.flow_columns[branches], radius_mw)
-        again = driver.reviewed_again(start, afresh=True)
-        found = driver.run(region, again, _ITERATIONS_WITH_THERMOSTATS)
-        return found and replace(found, converged=start.converged)
+        start = driver.reviewed_again(planned, afresh=True)
+        found = driver.run(region, start, _ITERATIONS_WITH_THERMOSTATS)
+        return found and replace(found, converged=planned.converged)
 
     def _region(
         self, columns: Ints | tuple[()] = (), radius: Floats | tuple[()] = ()
