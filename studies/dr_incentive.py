@@ -12,15 +12,26 @@ script = dtr.StudyScript(__doc__, "results/dr_incentive", reads="loading")
 script.add("file", None, "the transformer's demand and ambient: CSV, Excel or Parquet")
 script.add("--rated-mva", None, "the transformer's rating, needed with a file", type=float)
 script.add_common("load_column", "unit", "gaps", "ambient", preset="OF", paper="upgraded")
-script.add("--share", 0.2, "of the demand that takes part")
-script.add("--incentive", 0.18, "per MWh, as in the paper")
+script.add("--share", 0.2, "the share of the demand that takes part")
+script.add("--incentive", 0.18, "the payment per MWh, as in the paper")
 script.add("--dissatisfaction", 0.02, "per MWh")
-script.add("--capital-cost", 8e6, "of the transformer")
+script.add("--capital-cost", 8e6, "the capital cost of the transformer")
 script.add("--life-years", 20.0, "its useful life")
-script.add("--threshold", 90.0, "°C above which failures rise")
-script.add("--temperature", "top_oil_c", "that it applies to", choices=["top_oil_c", "hot_spot_c"])
-script.add("--doubling-h", 760.0, "hours over it that double the failures")
-script.add("--caps", None, "on fatigue in %; by default six along the front", type=float, nargs="+")
+script.add("--threshold", 90.0, "the temperature in °C above which the failure rate rises")
+script.add(
+    "--temperature",
+    "top_oil_c",
+    "the temperature that the threshold applies to",
+    choices=["top_oil_c", "hot_spot_c"],
+)
+script.add("--doubling-h", 760.0, "the hours above the threshold that double the failure rate")
+script.add(
+    "--caps",
+    None,
+    "the caps on fatigue in %; by default six along the front",
+    type=float,
+    nargs="+",
+)
 script.add("--time-limit", 90.0, "seconds for the whole front")
 script.add("--hours", None, "use only the first hours: 760 of the sample, all of a file", type=int)
 

@@ -20,8 +20,10 @@ script.add("--design-hot-spot", 98.0, "the stricter limit to compare")
 script.add("--objective", "size", "what to minimise", choices=["size", "energy"])
 script.add("--balance-h", 24.0, "shifted energy is repaid in such periods")
 script.add("--each-interval", False, "size each run of overloaded days by itself, as in the paper")
-script.add("--margins", list(range(0, 101, 10)), "in % of the rating", type=float)
-script.add("--margin", 75.0, "the one to show in detail")
+script.add(
+    "--margins", list(range(0, 101, 10)), "the reserve margins, in % of the rating", type=float
+)
+script.add("--margin", 75.0, "the margin to show in detail")
 
 
 def main(options):

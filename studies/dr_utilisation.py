@@ -16,7 +16,9 @@ script = dtr.StudyScript(__doc__, "results/dr_utilisation", reads="loading")
 script.add("file", None, "one transformer's demand and ambient; --preset to --flexible describe it")
 script.add_common("rated_kva", "load_column", "unit", "gaps", "ambient", "days", hot_spot=110)
 script.add_common(preset="distribution", paper="upgraded", flexible=[(1, 0.2), (5, 0.1)])
-script.add("--transformers", None, "of the Finnish case: primary, SS1 ... SS16", nargs="+")
+script.add(
+    "--transformers", None, "the transformers of the Finnish case: primary, SS1 ... SS16", nargs="+"
+)
 script.add("--unit-exponents", False, "n = m = 1, as in the paper")
 
 

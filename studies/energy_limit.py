@@ -12,7 +12,11 @@ import pandapower_dtr as dtr
 
 script = dtr.StudyScript(__doc__, "results/energy_limit", reads="ambient")
 script.add("file", None, "the ambient temperature: CSV, Excel or Parquet")
-script.add("--preset", ["distribution", "ONAN", "ONAF", "OF", "OD"], "the first is plotted")
+script.add(
+    "--preset",
+    ["distribution", "ONAN", "ONAF", "OF", "OD"],
+    "the presets to compare; the first is plotted",
+)
 script.add("--method", None, "by default both", nargs="+", choices=["optimal", "steady"])
 script.add_common("ambient_column", "gaps", "days", paper="kraft")
 script.add_common(loading=1.5, hot_spot=120, top_oil=105, ageing_rate=1)

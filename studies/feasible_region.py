@@ -11,7 +11,9 @@ import pandapower_dtr as dtr
 script = dtr.StudyScript(__doc__, "results/feasible_region", reads="ambient")
 script.add("file", None, "ambient temperatures over time: CSV, Excel or Parquet")
 script.add("--column", None, "the temperature column, if the file has several")
-script.add("--size", "medium", "small, medium or large, for the emergency limits")
+script.add(
+    "--size", "medium", "the transformer's size for the emergency limits: small, medium or large"
+)
 script.add_common("gaps", "days", preset="ONAF", paper="kraft")
 script.add_common(loading=1.5, hot_spot=120, top_oil=105)
 

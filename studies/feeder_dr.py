@@ -21,10 +21,10 @@ script = dtr.StudyScript(__doc__, "results/feeder_dr", reads="profiles")
 script.add("net", None, "a pandapower JSON or Excel file; --preset fills in missing thermal data")
 script.add("--profiles", None, "its profiles, as for read_profiles")
 script.add_common("ambient", "preset", flexible=[(1, 0.2), (5, 0.1)], first_day=0, days=28)
-script.add("--price", 60.0, "paid per MWh moved")
-script.add("--growth", 1.0, "of the sample's heat pumps, EVs and PV")
-script.add("--lookahead-h", 6.0, "at least the longest delay is best")
-script.add("--ac", False, "hold the transformers to their AC currents")
+script.add("--price", 60.0, "the price per MWh that is moved")
+script.add("--growth", 1.0, "a factor on the sample's heat pumps, EVs and PV")
+script.add("--lookahead-h", 6.0, "the look-ahead in hours; best at least the longest delay")
+script.add("--ac", False, "limit the transformers by their AC currents")
 
 
 def sample_feeder(options):

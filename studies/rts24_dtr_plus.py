@@ -11,7 +11,9 @@ import pandapower_dtr as dtr
 SAMPLE = "Hamburg's measured weather, wind modelled from it, and a standard load, not measured"
 NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+", "dtr_plus_priced": "DTR+ priced"}
 script = dtr.StudyScript(__doc__, out=None, reads="series")
-script.add("--profiles", None, "a file of time, load_mw, wind_pu and ambient_c, for the sample")
+script.add(
+    "--profiles", None, "a file of time, load_mw, wind_pu and ambient_c, in place of the sample"
+)
 script.add("--mva", [175.0], "size(s) of transformer 3-24")
 script.add_common("days", first_day=0)
 script.add("--years", None, "run this many years, repeating shorter data", type=int)

@@ -10,12 +10,25 @@ import pandapower_dtr as dtr
 
 NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+"}
 script = dtr.StudyScript(__doc__, "results/rts24_secure", reads="series")
-script.add("--profiles", None, "a file of time, load_mw, wind_pu and ambient_c, for the sample")
+script.add(
+    "--profiles", None, "a file of time, load_mw, wind_pu and ambient_c, in place of the sample"
+)
 script.add("--mva", 175.0, "the size of transformer 3-24")
 script.add_common(days=7, first_day=0)
-script.add("--reaction-min", [5, 15, 30, 60], "from a trip until it is relieved", type=float)
-script.add("--short-time-factor", 1.25, "times its rating, for a static branch after a trip")
-script.add("--emergency", [2.0, 140, 115], "limits in p.u., of hot spot and of top oil", nargs=3)
+script.add(
+    "--reaction-min", [5, 15, 30, 60], "the minutes from a trip until it is relieved", type=float
+)
+script.add(
+    "--short-time-factor",
+    1.25,
+    "the multiple of its rating that a static branch may carry after a trip",
+)
+script.add(
+    "--emergency",
+    [2.0, 140, 115],
+    "the emergency limits on current (p.u.), hot spot and top oil (°C)",
+    nargs=3,
+)
 script.add("--losses", False, "count the branches' losses")
 
 

@@ -11,7 +11,9 @@ import pandapower_dtr as dtr
 
 script = dtr.StudyScript(__doc__, "results/substation_reserve", reads="loading")
 script.add("file", None, "the substation's load and ambient: CSV, Excel or Parquet")
-script.add("--rated-kva", None, "of each unit; p.u. refers to the first", type=float, nargs="+")
+script.add(
+    "--rated-kva", None, "the rating of each unit; p.u. refers to the first", type=float, nargs="+"
+)
 script.add("--history", None, "a weather history: plan for each month's highest ambient in it")
 script.add("--quantile", None, "plan for this quantile of each month's ambient", type=float)
 script.add_common("load_column", "unit", "gaps", "ambient", "ambient_column", "days")

@@ -1,4 +1,4 @@
-"""Plain loops that numba compiles once they have run long enough to repay it."""
+"""Plain loops that numba compiles once they have done enough work to justify it."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-# Loop iterations, of about 5 µs, that Python gets through while numba is imported and reads its
-# cache. Where it is imported already, a tenth of that is enough.
+# Python runs about this many loop iterations, of 5 µs each, in the time that numba needs to load.
+# If numba is already imported, a tenth of that is enough.
 _WORK_BEFORE_IMPORT = 100_000
 
 

@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 @public
 class InfeasibleError(InputError):
-    """No schedule keeps the limits. ``partial`` holds what was finished before, or None."""
+    """No schedule keeps the limits. ``partial`` holds the result up to that point, or None."""
 
     def __init__(
         self, message: str, *, element: object = None, column: object = None, time: object = None
@@ -44,6 +44,7 @@ class StudyWarning(UserWarning):
 
     @property
     def note(self) -> Any:
+        """The Note behind this warning, with its code and elements."""
         return self.args[0]
 
 

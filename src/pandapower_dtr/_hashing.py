@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 ADDED_LATER = {"hashed_at_default": False}
-"""The metadata of a field that a released dataclass gains, so that stored hashes still fit."""
+"""Marks a field that was added to a released dataclass, so that stored hashes stay valid."""
 _DATA = (int, float, str, np.number, np.ndarray, pd.Series, pd.DataFrame)
 _COLLECTIONS = (list, tuple, set, frozenset, dict)
 

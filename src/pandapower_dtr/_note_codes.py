@@ -1,11 +1,11 @@
-"""Every code of a note, by severity, with what it means. A test holds the manual to this."""
+"""Every code of a note, by severity, with its meaning. A test compares the manual with this."""
 
 ASSUMPTION, NOT_MODELLED, WARNING = "assumption", "not_modelled", "warning"
 
 MEANINGS = {
     ASSUMPTION: {
         "ac_margin": "An earlier release held back part of a rating for its AC correction.",
-        "approximate_model": "A unit is optimised on a surrogate model; the cost may be higher.",
+        "approximate_model": "The optimisation uses an approximation of a transformer; the cost may be higher.",
         "bubble_limit": "Wet paper sets the hot-spot limit.",
         "coverage": "What a verdict covers, as `coverage()` states it.",
         "default_costs": "The net has no costs, so energy costs 1 per MWh.",
@@ -33,7 +33,7 @@ MEANINGS = {
         "unused_column": "A filled column of a file or of a net's table is not used.",
         "unused_option": "An option has no effect on this answer.",
         "unused_profile": "A profile has no effect on some of its elements.",
-        "unused_rows": "Rows of a file are not used.",
+        "unused_rows": "Some rows of a file are not used.",
         "unused_table": "A table of a net, or a part of a file, is not used.",
     },
     WARNING: {
@@ -47,7 +47,7 @@ MEANINGS = {
         "dcline_gain": "The linear loss of a DC line is a gain when it runs backwards.",
         "earlier_release": "Stored work comes from a release that checked less.",
         "emergency_limits": "Emergency limits are used as if they held continuously.",
-        "existing_overload": "The net sheds load or exceeds a limit without the new connection.",
+        "existing_overload": "The net sheds load or exceeds a limit even without the new connection.",
         "failed_cases": "Some transformers or scenarios have no result.",
         "fit_quality": "The data do not support a part of the fit.",
         "garbled_name": "A name seems to be in another code page.",
@@ -60,7 +60,7 @@ MEANINGS = {
         "life_reset": "A new state lacks the age or the life that was stored.",
         "limit_left_out": "A quantity has no limit, and the answer exceeds IEC's.",
         "limits_exceeded": "The replay or `verify` found limits exceeded.",
-        "load_displaced": "Others lose energy to the new connection.",
+        "load_displaced": "Other loads or generators lose energy to the new connection.",
         "load_swing": "No constant change of load keeps the limits in both directions of flow.",
         "measured_temperature": "A measured temperature contradicts the model or a limit.",
         "meter_fault": "A meter or sensor looks dead, frozen or faulty.",

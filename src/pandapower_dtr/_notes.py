@@ -20,11 +20,12 @@ class Note(str):
     """A sentence about a result, with data by which programs can sort and filter it.
 
     Attributes:
-        code: What kind of note it is; the manual lists the codes.
+        code: The kind of note; the manual lists the codes.
         severity: "assumption", "not_modelled" or "warning". The last two raise a StudyWarning.
         elements: What it is about: pairs (table, index) of a net, or names of transformers or
             columns. The worst comes first.
-        excess: How bad it is, in its code's own unit; None where notes cannot be compared.
+        excess: The size of the problem, in a unit that depends on the code. None if notes cannot be
+            compared.
     """
 
     code: str
@@ -44,11 +45,16 @@ class Note(str):
 
     @property
     def severity(self) -> str:
-        # A code from a later release must not pass as harmless.
+        # A code from a later release must not be taken as harmless.
+        """One of "assumption", "not_modelled" and "warning"."""
         return SEVERITY_OF.get(self.code, WARNING)
 
     def to_dict(self) -> dict[str, Any]:
-        """The code, severity, elements and text, as plain values for JSON."""
+        """Convert the note to plain values, for JSON.
+
+        Returns:
+            A dict with the keys code, severity, elements and text.
+        """
         elements = [list(each) if isinstance(each, tuple) else each for each in self.elements]
         text = str(self)
         return {"code": self.code, "severity": self.severity, "elements": elements, "text": text}
@@ -72,7 +78,7 @@ def reworded(note: Note, text: str, elements: Iterable[Any] = ()) -> Note:
 
 
 def warnings_among(notes: Iterable[str]) -> list[Note]:
-    """Those that are more than assumptions."""
+    """The notes that are warnings or name input that is not modelled."""
     return [note for note in map(as_note, notes) if note.severity != ASSUMPTION]
 
 
@@ -86,7 +92,7 @@ def listed(items: Sequence[object], most: int = _MOST_LISTED, separator: str = "
 
 
 def merged(notes: Mapping[Any, Iterable[Note]]) -> list[Note]:
-    """Notes by transformer or scenario, as one for each cause, which quotes the worst case.
+    """Merge the notes of many transformers or scenarios into one for each cause, the worst.
 
     >>> over = {name: [Note("late_coolers", f"{k} K over", excess=k)] for name, k in
     ...         (("A", 0.2), ("B", 31))}
@@ -110,7 +116,7 @@ def merged(notes: Mapping[Any, Iterable[Note]]) -> list[Note]:
 
 
 def worst_of_each(notes: Iterable[Note]) -> list[Note]:
-    """Each cause once, in the words of its worst case."""
+    """One note for each cause, with the text of its worst case."""
     worst: dict[object, Note] = {}
     for note in notes:
         if (note.excess or 0) > (worst.setdefault(_cause(note), note).excess or 0):
@@ -123,7 +129,7 @@ def _cause(note: Note) -> object:
 
 
 _Collector = tuple[list[Note], set[str], frozenset[str]]
-"""The notes, their texts, and the codes that go no further."""
+"""The notes, their texts, and the codes that raise no warning."""
 _COLLECTORS: ContextVar[tuple[_Collector, ...]] = ContextVar("collectors", default=())
 
 
@@ -133,6 +139,9 @@ def collect_notes(silence: bool | str | Iterable[str] = ()) -> Iterator[list[Not
 
     Args:
         silence: Codes that are collected without a StudyWarning; True for all.
+
+    Yields:
+        The list to which the notes are added.
 
     >>> from pandapower_dtr import Limits
     >>> with collect_notes(silence="implausible_value") as notes:
@@ -154,7 +163,7 @@ def collect_notes(silence: bool | str | Iterable[str] = ()) -> Iterator[list[Not
 
 
 def report(*notes: Note | None) -> None:
-    """Hand notes to the collectors, and warn of those that are more than assumptions."""
+    """Pass notes to the collectors, and raise a StudyWarning for each that is no assumption."""
     heard = warnings_among(note for note in notes if note is not None and _passes_collectors(note))
     if rest := heard[_MOST_LISTED:]:  # thousands of warnings would hide each other
         heard[_MOST_LISTED:] = [Note("more_notes", listed(rest, separator="; "))]

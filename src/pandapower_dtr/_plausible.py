@@ -45,7 +45,7 @@ RANGES = {
     "limit hot_spot_c": Range(0, 200, _IN_CELSIUS),
     "limit top_oil_c": Range(0, 140, _IN_CELSIUS),
 }
-# Less than any transformer in service carries, and what MW under a heading of kW gives.
+# No transformer in service carries less. Values in MW under a heading of kW do.
 IDLE_PU = 0.005
 _LONGEST_MEAN_H, _LONGEST_STEP_H, _FEWEST_DAYS = 2.0, 12.0, 4
 # A tap changer's range moves the rated current by less than this.
@@ -53,7 +53,7 @@ _CURRENT_TOLERANCE = 0.2
 
 
 def check_plausible(values: Mapping[str, object], room: Mapping[str, float] | None = None) -> None:
-    """Warn of each value that has a range and is outside it. ``room`` multiplies the upper end."""
+    """Warn of each value that is outside its plausible range. ``room`` multiplies the upper end."""
     for name, value in values.items():
         if name in RANGES and isinstance(value, int | float):
             least, most, advice = RANGES[name]

@@ -60,9 +60,9 @@ def side_by_side(
 ) -> list[Callable[[], _Result]]:
     """Run tasks here, from the last, and in other processes, from the first.
 
-    A task is told whether it runs here, where it may show progress. For each task, a function is
-    returned that raises its notes and warnings, and then gives its result or raises its error.
-    A task that is left over, because it cannot be sent or there is one worker, runs in that call.
+    Each task is told whether it runs here, where it may show progress. For each task, a function is
+    returned that raises its notes and warnings, and then gives its result or raises its error. A
+    task that is left over, because it cannot be sent or there is one worker, runs in that call.
     """
     found: list[Callable[[], _Result]] = [partial(task, True) for task in tasks]
     if (others := min(worker_count(workers), len(tasks)) - 1) < 1:

@@ -43,7 +43,7 @@ def public(kind: _Class) -> _Class:
 
 
 class _EarlierPaths(MetaPathFinder, Loader):
-    """Asked last, so it only stands in for a module or a folder that is gone."""
+    """Imports a module path that an earlier release had. It is used only if the module is gone."""
 
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
         package, dot, path = name.partition(".")

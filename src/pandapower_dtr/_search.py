@@ -1,4 +1,4 @@
-"""The two root searches, each for many cases at once: by an excess, and by yes or no."""
+"""The two root searches, each for many cases at once: the secant method and bisection."""
 
 from collections.abc import Callable
 
@@ -59,7 +59,7 @@ def largest_within(
         if not step:
             going &= ~(kept & (value > -near))
         cases, last_x, last_value, x = cases[going], x[going], value[going], following[going]
-    raise SolverError(f"the search for the highest load did not settle in {_MOST_STEPS} steps")
+    raise SolverError(f"the search for the highest load did not converge in {_MOST_STEPS} steps")
 
 
 def bisect(

@@ -19,7 +19,7 @@ YEAR_H = 8760
 
 
 def time_index(data: object, name: str) -> pd.DatetimeIndex:
-    """The index of a Series or DataFrame, checked to be time stamps that only rise."""
+    """The index of a Series or DataFrame, checked to hold time stamps in rising order."""
     if not isinstance(data, pd.Series | pd.DataFrame):
         raise InputError(
             f"{name} must be a pandas Series or DataFrame, not {type(data).__name__}", column=name
@@ -45,7 +45,7 @@ def time_index(data: object, name: str) -> pd.DatetimeIndex:
 
 
 def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestamp:
-    """A time that compares with ``index``; one without a zone is read on the index's clock."""
+    """A time stamp that can be compared with ``index``. Without a zone, it gets that of ``index``."""
     try:
         stamp = pd.Timestamp(moment)
         stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)
@@ -53,7 +53,8 @@ def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestam
             raise ValueError("it is empty")
     except Exception as error:  # time zone libraries have their own exception classes
         raise InputError(
-            f"{name} {moment!r} is no time on the rows' clock: {error}", column=name
+            f"{name} {moment!r} is not a valid time in the time zone of the data: {error}",
+            column=name,
         ) from error
     return stamp
 

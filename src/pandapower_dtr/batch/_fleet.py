@@ -1,4 +1,4 @@
-"""Screening a fleet of transformers: which run hottest, age fastest and have least room."""
+"""Screening a fleet of transformers: which run hottest, age fastest and have the least reserve."""
 
 import re
 import tempfile
@@ -77,28 +77,43 @@ def screen_fleet(
 ) -> FleetScreening:
     """Simulate every transformer of a fleet, and rank them by temperature, ageing and reserve.
 
-    A transformer with bad data is listed in ``failed`` and does not stop the others.
+    A transformer with bad data is listed in ``failed``, and does not stop the others.
 
     Args:
-        transformers: A table with a row per transformer; see docs/network-files.md.
-        loads: A column per transformer (wide), or a row per transformer and time (long).
-        ambient: °C: a number, a Series, or a DataFrame or file with a column per station or
-            transformer. None takes the load data's own column.
-        preset, limits, moisture_percent: For what the table leaves open: any spec, a preset's name
-            or a nameplate; by default IEC's normal cyclic limits, and dry paper.
-        loading_type: IEC's limits of this type for each size, which ``limits`` then changes.
-        fans_failed: Run every transformer that has cooling stages in its first.
-        reserve: Also find the constant load that each can take, for several times the work.
-        unit, power_factor: Of the load, where neither the table nor the data says. A wide
-            DataFrame is in p.u. by default.
-        id_column, load_column, ambient_column, ambient_unit: Where the data leaves a choice.
-        chunk_size: Transformers that are read, and saved in the checkpoint, together.
-        workers: Local processes; by default one per core, and 1 stays in this process. With an
-            ``executor``, how many of its workers to keep busy (16 by default).
+        transformers: A file or DataFrame with a row for each transformer; the manual's page on
+            network files lists its columns.
+        loads: A file or DataFrame with a column per transformer (wide), or with a row per
+            transformer and time (long).
+        ambient: Air temperature in °C: a number, a Series, or a DataFrame or file with a column per
+            station or transformer. None takes the load data's own column.
+        preset: The thermal data for rows that give none: a spec, a preset's name or a nameplate.
+        limits: The limits for rows that give none; by default IEC's normal cyclic limits.
+        loading_type: Use IEC's limits of this type for each transformer's size. ``limits`` then
+            overrides single values.
+        moisture_percent: The water in the paper for rows that give none; by default it is dry.
+        fans_failed: Whether to run every transformer with cooling stages in its weakest stage.
+        reserve: Whether to find the constant load that each can take as well. That takes several
+            times as long.
+        unit: The load's unit, if neither the table nor the data say. A wide DataFrame is in p.u. by
+            default.
+        power_factor: The power factor for loads that are given as active power.
+        id_column: The name of the column that names the transformers in long data.
+        load_column: The name of the load's column, if the file has several that could be it.
+        ambient_column: The name of the ambient's column, if the file has several that could be it.
+        ambient_unit: "C", "F" or "K", where the name of the ambient's column does not say; °C by
+            default.
+        chunk_size: The number of transformers that are read and saved together.
+        workers: The number of local processes; by default one per core. 1 stays in this process.
+            With an ``executor``, it is the number of its workers to keep busy (16 by default).
         executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
         checkpoint: A folder of finished chunks, which a later call with the same inputs skips.
-        **options: For the load data, as for ``read_series``. With ``transformers_`` or ``ambient_``
-            in front, as in ``transformers_sheet``, they are for that file alone.
+        progress: Whether to show a progress bar.
+        **options: How to read the load data, as for ``read_series``. With ``transformers_`` or
+            ``ambient_`` in front, as in ``transformers_sheet``, an option applies to that file
+            alone.
+
+    Returns:
+        The ranking, and the transformers that failed.
     """
     if not isinstance(chunk_size, int) or chunk_size < 1:
         raise InputError(f"chunk_size must be a whole number from 1, not {chunk_size!r}")
@@ -116,7 +131,7 @@ def screen_fleet(
     settings = Options.of({name: options[name] for name in options if name not in prefixed})
     unit = check_unit("unit", unit, LOAD_UNITS)
     ambient_unit = check_unit("ambient_unit", ambient_unit, TEMPERATURE_UNITS)
-    Nameplate(power_factor=power_factor)  # a wrong one is the call's fault, and not a row's
+    Nameplate(power_factor=power_factor)  # a wrong one is an error of the call, and not of a row
     if moisture_percent is not None:
         check_number("moisture_percent", moisture_percent, above=0)
     with collect_notes() as of_table, TRANSFORMERS_FILE.naming_its_options():
@@ -231,7 +246,7 @@ class _Fleet:
     def _history(
         self, position: int, readings: Readings, stations: Stations | None, unit: str | None
     ) -> History:
-        """Doubts about the data arise here, so that a run from a checkpoint has them too."""
+        """Warnings about the data arise here, so that a run from a checkpoint has them too."""
         own, line, load = self._checked[position], readings.line, readings.load
         line.used.clear()
         values = line.place(load.values, load.position)
@@ -250,7 +265,7 @@ class _Fleet:
         if (weather := hash(air.tobytes())) not in self._air_doubts:
             self._air_doubts[weather] = ambient_doubt(air, line.index, loading)
         if doubt := self._air_doubts[weather]:
-            doubts.append(Note("implausible_ambient", f"the ambient is in doubt: {doubt}"))
+            doubts.append(Note("implausible_ambient", f"the ambient looks wrong: {doubt}"))
         if self._reserve and isinstance(own.spec, StagedCoolingSpec):
             doubts += late_coolers(own.spec, own.limits, np.floor(air.min()), np.ceil(air.max()))
         self._at_unit_power_factor += guessed

@@ -1,4 +1,4 @@
-"""Doubts about one transformer of a fleet that arise from its spec and limits."""
+"""Warnings about one transformer of a fleet that arise from its spec and limits."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -21,8 +21,8 @@ def spec_doubts(spec: AnySpec, fans_failed: bool) -> Iterator[Note]:
     if has_three_windings(spec):
         yield Note(
             "ambiguous_column",
-            "each of its three windings is taken to carry the one loading, which is too cool "
-            "unless that is the most loaded winding's",
+            "each of its three windings is taken to carry the same loading, which gives too "
+            "low a temperature unless that is the loading of the most loaded winding",
         )
     if fans_failed and may_have_unknown_fans(spec):
         yield Note(
@@ -34,7 +34,7 @@ def spec_doubts(spec: AnySpec, fans_failed: bool) -> Iterator[Note]:
 
 @lru_cache(256)
 def late_coolers(spec: AnySpec, limits: Limits, coldest_c: float, warmest_c: float) -> list[Note]:
-    """The doubt that a load under the reserve is hotter, as the thermostats stop the coolers."""
+    """The warning that a load below the reserve is hotter, as the thermostats stop the coolers."""
     with collect_notes(silence=True) as doubts:
         air = np.array([coldest_c, warmest_c])
         Ceilings.of([spec], [limits]).warn_of_late_coolers(model_of([spec]), air)
@@ -58,9 +58,9 @@ def rating_doubts(
 
 
 def peak_doubts(own: Transformer, row: dict[str, Any]) -> Iterator[Note]:
-    """The verdict vouches for the load, and the reserve for more.
+    """Warnings about the peaks with the present load, and with the reserve added.
 
-    The first release's checkpoints lack the peaks with the reserve added.
+    Older checkpoints lack the peaks with the reserve added.
     """
     prefixes = ("", "reserve_") if "reserve_pu" in row else ("",)
     peaks = {

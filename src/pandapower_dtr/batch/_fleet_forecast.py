@@ -54,18 +54,36 @@ def fleet_forecast(
     ambient_unit: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """``rating_forecast`` with the specs, limits and nameplates of a table of transformers.
+    """Calculate ``rating_forecast`` for a table of transformers.
 
     A bad row stops the call, so that no transformer is missing from the ratings unnoticed.
 
     Args:
-        transformers, preset, limits, loading_type: As for ``screen_fleet``.
-        ambient_column, ambient_unit: The same.
-        start, days: Rate only this part of the weather.
-        ambient: °C: a Series, or a DataFrame or file with a column per station or transformer.
-        state: By name, for those that have one. The others start steady at their
+        transformers: A file or DataFrame with a row for each transformer; the manual's page on
+            network files lists its columns.
+        ambient: The weather forecast in °C: a Series, or a DataFrame or file with a column per
+            station or transformer.
+        preset: The thermal data for rows that give none: a spec, a preset's name or a nameplate.
+        limits: The limits for rows that give none; by default IEC's normal cyclic limits.
+        loading_type: Use IEC's limits of this type for each transformer's size. ``limits`` then
+            overrides single values.
+        emergency: The emergency limits by minutes, as for ``rating_forecast``.
+        state: The states at the first row, by name. The other transformers start steady at their
             ``start_loading_pu``, or else at their first normal rating.
-        **options: For the files, as for ``screen_fleet``.
+        margin_k: A margin in K that is added to the ambient, as for ``rating_forecast``.
+        quantile: The quantile to take of an ensemble forecast.
+        after_lighter_load: Whether to lower ratings that would not hold after a lighter load, in
+            place of a warning.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        start: The first time to rate; by default the first row.
+        days: The number of days to rate; by default all.
+        ambient_column: The name of the ambient's column, if the file has several that could be it.
+        ambient_unit: "C", "F" or "K", where the name of the ambient's column does not say; °C by
+            default.
+        **options: How to read the files, as for ``screen_fleet``.
+
+    Returns:
+        The DataFrame of ``rating_forecast``, with columns (quantity, transformer).
     """
     with collect_notes() as of_table:
         fleet = _rows(transformers, preset, default_limits(limits, loading_type), options)
@@ -92,7 +110,7 @@ def fleet_forecast(
     doubts = {key: ambient_doubt(values, index, None) for key, values in distinct.items()}
     notes = merged(
         {
-            name: [Note("implausible_ambient", f"the ambient is in doubt: {doubt}")]
+            name: [Note("implausible_ambient", f"the ambient looks wrong: {doubt}")]
             for name in fleet
             if (doubt := doubts[air[name].tobytes()])
         }
@@ -122,8 +140,21 @@ def fleet_arguments(
     loading_type: str | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """A table's specs, limits and nameplates by name, as keywords for ``ambient_ratings``,
-    ``seasonal_ratings`` or ``rating_forecast``."""
+    """Read a table of transformers as the arguments of the rating functions.
+
+    Args:
+        transformers: A file or DataFrame with a row for each transformer; the manual's page on
+            network files lists its columns.
+        preset: The thermal data for rows that give none: a spec, a preset's name or a nameplate.
+        limits: The limits for rows that give none; by default IEC's normal cyclic limits.
+        loading_type: Use IEC's limits of this type for each transformer's size. ``limits`` then
+            overrides single values.
+        **options: How to read the table, as for ``screen_fleet``.
+
+    Returns:
+        The specs, limits and nameplates by name, as keywords for ``rating_forecast``,
+        ``ambient_ratings`` or ``seasonal_ratings``.
+    """
     return _arguments(_rows(transformers, preset, default_limits(limits, loading_type), options))
 
 

@@ -25,13 +25,15 @@ _COLUMNS = [
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetScreening:
-    """What ``screen_fleet`` found.
+    """The result of ``screen_fleet``.
 
     Attributes:
-        ranking: A row per transformer, hottest first; docs/fleet.md lists the columns.
+        ranking: A row per transformer, hottest first; the manual's page on fleets lists the
+            columns.
         failed: A row per transformer that has no result, with its ``cause``.
         reused: How many results came from the checkpoint.
-        notes: The doubts about the table and the results; the ranking's ``doubt`` has the latter.
+        notes: The warnings about the table and the results. Those about one transformer are also in
+            the ranking's column ``doubt``.
         read: The quantity, file, column and unit of all load and weather that was read.
         period: From the first step of any ranked transformer to the end of the last.
     """
@@ -44,7 +46,15 @@ class FleetScreening:
     period: tuple[pd.Timestamp, pd.Timestamp] | None = None
 
     def worst(self, by: str = "hot_spot", count: int = 10) -> pd.DataFrame:
-        """The first of the ranking by "hot_spot", "ageing" or "reserve"."""
+        """List the worst transformers by one ranking.
+
+        Args:
+            by: "hot_spot", "ageing" or "reserve".
+            count: How many to list.
+
+        Returns:
+            Those rows of ``ranking``.
+        """
         column = f"rank_{check_choice('by', by, tuple(_RANKINGS))}"
         if column not in self.ranking:
             raise InputError("the fleet was screened with reserve=False", column="by")
@@ -55,7 +65,7 @@ class FleetScreening:
         doubted = sum(map(bool, self.ranking.get("doubt", ())))
         return (
             f"FleetScreening({len(self.ranking)} screened, {over} over a limit, "
-            f"{f'{doubted} in doubt, ' * bool(doubted)}{len(self.failed)} failed)"
+            f"{f'{doubted} with warnings, ' * bool(doubted)}{len(self.failed)} failed)"
         )
 
 

@@ -1,4 +1,4 @@
-"""Dispatch over every combination of scenarios, and the probability of passing a limit."""
+"""Dispatch over every combination of scenarios, and the probability of exceeding a limit."""
 
 import inspect
 import itertools
@@ -35,8 +35,8 @@ _FIGURES = ("cost", "aged_h", "hot_spot_max_c", "top_oil_max_c", "too_hot_h", "o
 _MOST_SCENARIOS = 1_000_000
 _OLD_START = Note(
     "earlier_release",
-    "stored by the first release, where a transformer without a state started at its dispatched "
-    "load and can look too cool; use a new checkpoint folder to solve it again",
+    "stored by an earlier release, in which a transformer without a state started at its "
+    "dispatched load and can look too cool; use a new checkpoint folder to solve it again",
 )
 
 
@@ -64,23 +64,41 @@ def sweep(
     progress: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Dispatch every combination, and return a row for each; docs/fleet.md lists the columns.
+    """Dispatch every combination of nets, weather, strategies and other scenarios.
 
-    A scenario without a feasible schedule has its cause in ``error`` and does not stop the others.
+    A scenario without a feasible schedule has its cause in ``error``, and does not stop the others.
 
     Args:
         net: A net, or a mapping from label to net for variants of your own.
+        profiles: Time series by (table, column), as for ``dispatch``.
         ambient: The true weather as for ``dispatch``, or a mapping such as ``weather_years`` gives.
-        strategies: Names, or a mapping from label to any ``strategy`` of ``dispatch``.
-        sizes_mva, trafo: Ratings to try for these indices of net.trafo, at the same percent
-            impedance. ``trafo`` may be left out if just one has a thermal model.
-        load_growth: Shares added to every load; 0.1 is 10 % more.
+        strategies: Names of strategies, or a mapping from label to any ``strategy`` of
+            ``dispatch``.
+        sizes_mva: Ratings to try, in MVA, at the same percent impedance.
+        trafo: The indices of ``net.trafo`` that take those ratings. It may be left out if just one
+            transformer has a thermal model.
+        load_growth: Shares that are added to every load; 0.1 is 10 % more.
         forecast_errors: Forecast minus truth, in K: numbers, or a mapping such as the function
-            ``forecast_errors`` gives. The dispatch sees the forecast; the temperatures and ageing
+            ``forecast_errors`` gives. The dispatch uses the forecast. The temperatures and ageing
             in the table are those of its schedule under the true weather.
-        fans_failed: ``[False, True]`` tries each net as it is and ``with_fans_failed``.
-        workers, executor, checkpoint, progress: As for ``screen_fleet``.
-        **options: As for ``dispatch``.
+        fans_failed: ``[False, True]`` tries each net as it is, and ``with_fans_failed``.
+        workers: The number of processes; by default one for each core.
+        executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
+        checkpoint: A folder in which finished work is saved, so that the same call resumes from it.
+        progress: Whether to show a progress bar.
+        **options: Further arguments of ``dispatch``.
+
+    Returns:
+        A DataFrame with a row for each scenario. It begins with the scenario's labels, such as
+        ``strategy``, ``load_growth`` and ``forecast_error``. The manual's page on fleets has the
+        further columns under ``security``.
+
+        - ``cost``, ``loss_mwh``, ``shed_mwh``, ``curtailed_mwh``: The totals of the dispatch.
+        - ``aged_h``, ``hot_spot_max_c``, ``top_oil_max_c``, ``loading_max_pu``: Life used and
+          peaks, under the true weather.
+        - ``too_hot_h``, ``over_limit``: The hours above a temperature limit, and whether any limit
+          is exceeded.
+        - ``notes``, ``error``: Its warnings, and why it has no schedule.
     """
     for name in options:
         if name == "strategy" or name not in inspect.signature(dispatch).parameters:
@@ -250,17 +268,19 @@ def _figures(rows: list[dict[str, Any]]) -> pd.DataFrame:
 def limit_probability(
     table: pd.DataFrame, by: str | Sequence[str] | None = None, **thresholds: float
 ) -> pd.DataFrame:
-    """The share of a sweep's ensemble that passes a limit, with its 95 % confidence interval.
+    """Estimate the probability that a limit is exceeded, from the ensemble of a sweep.
 
     Args:
-        by: The columns that form a group. By default all but the weather and the forecast error,
-            which are the ensemble.
-        **thresholds: Such as ``hot_spot_max_c=120``: count the scenarios above any of these, in
-            place of those over their transformers' own limits.
+        table: The result of ``sweep``.
+        by: The columns that form a group. By default these are all but the weather and the forecast
+            error, which form the ensemble.
+        **thresholds: Limits such as ``hot_spot_max_c=120``. The scenarios above any of these are
+            counted, in place of those above their transformers' own limits.
 
     Returns:
-        By group: ``probability``, the exact (Clopper-Pearson) bounds ``low`` and ``high``, and the
-        numbers of ``scenarios`` that it rests on, of those ``over``, and of others that ``failed``.
+        A DataFrame with a row for each group: the ``probability``, its exact (Clopper-Pearson) 95 %
+        bounds ``low`` and ``high``, and the numbers of ``scenarios``, of those ``over`` a limit,
+        and of others that ``failed``.
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"table must be the result of sweep, not {type(table).__name__}")

@@ -108,7 +108,7 @@ class Runner(Generic[Task]):
     def _path(self, task: Task) -> Path | None:
         if self.checkpoint is None:
             return None
-        # The name is the hash of the inputs, so other inputs cannot pass for finished.
+        # The name is the hash of the inputs, so other inputs are never taken as finished.
         common = [_FORMAT, version("pandapower-dtr"), self.work.__name__]
         names = (f"{content_hash([*common, each])}.json" for each in self.identities(task))
         paths = [Path(self.checkpoint, name).expanduser() for name in names]

@@ -122,10 +122,17 @@ def _no_column(name: str | None) -> InputError:
 
 
 def weather_years(history: pd.Series, index: pd.DatetimeIndex) -> dict[Hashable, pd.Series]:
-    """Each past year's weather on the times of a study, for ``sweep``.
+    """Put each past year's weather on the times of a study, for ``sweep``.
 
-    A year is taken from the study's first date and hour on, without a break, so after a leap day
-    the dates can differ by one. Years that ``history`` does not cover in full are left out.
+    A year is taken from the study's first date and hour on, without a break. After a leap day the
+    dates can therefore differ by one. Years that ``history`` does not cover in full are left out.
+
+    Args:
+        history: Air temperature in °C, over several years.
+        index: The times of the study.
+
+    Returns:
+        A Series in °C for each year.
 
     >>> history = pd.Series([5.0, 7.0, 9.0], pd.date_range("2001-01-01", periods=3, freq="YS"))
     >>> years = weather_years(history, pd.date_range("2030-06-01", periods=24, freq="h"))
@@ -161,10 +168,20 @@ def forecast_errors(
     correlation_h: float = 12.0,
     seed: int = 0,
 ) -> dict[Hashable, pd.Series]:
-    """Random errors of an ambient forecast (forecast minus truth, in K), for ``sweep``.
+    """Draw random errors of an ambient forecast, for ``sweep``.
 
-    Each member is Gaussian with standard deviation ``sigma_k``, and its correlation falls to 1/e
-    in ``correlation_h``. A member stays the same when more are asked for.
+    Each member is a Gaussian process. A member stays the same when more are asked for.
+
+    Args:
+        index: The times of the study.
+        sigma_k: The standard deviation, in K.
+        members: The number of series.
+        bias_k: The mean, in K.
+        correlation_h: The hours in which the correlation falls to 1/e.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A Series of forecast minus truth, in K, for each member.
     """
     index = _study_times(index)
     sigma_k = check_number("sigma_k", sigma_k, at_least=0, at_most=20)

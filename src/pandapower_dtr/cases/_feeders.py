@@ -27,11 +27,17 @@ _LIMITS_PLUS = Limits(loading=1.5, hot_spot_c=120, top_oil_c=105, ageing_rate=1)
 
 
 def cigre_mv(growth: float = 1.0) -> Net:
-    """The CIGRE medium-voltage benchmark with PV, heat pumps and electric vehicles added.
+    """Build the CIGRE medium-voltage benchmark, with PV, heat pumps and electric vehicles added.
 
     Each of the two 25 MVA transformers gets 9 MW of heat pumps, 8 MW of charging and 14 MW of
     curtailable PV at its busbar, times ``growth``. They are ONAF with kraft paper, 20 years old
-    with half of that used. DTR holds them to 98 °C, DTR+ to 120 °C and their life budget.
+    with half of that used. DTR limits them to 98 °C, DTR+ to 120 °C and their life budget.
+
+    Args:
+        growth: A factor on the added units.
+
+    Returns:
+        The net.
     """
     growth = check_number("growth", growth, at_least=0)
     net = pandapower.networks.create_cigre_network_mv(with_der="pv_wind")
@@ -50,10 +56,18 @@ def cigre_mv(growth: float = 1.0) -> Net:
 
 
 def cigre_mv_profiles(net: Net, *, days: int = 365, first_day: int = 0) -> CaseProfiles:
-    """Hourly ``profiles`` and ``ambient`` for ``cigre_mv``, with the net's values as peaks.
+    """Make hourly profiles for ``cigre_mv``, with the net's values as peaks.
 
     Households and trade follow BDEW's standard shapes; heat pumps, PV and wind follow Hamburg's
     weather; charging peaks at 19:00; the import price is a made-up time-of-day tariff.
+
+    Args:
+        net: The net of ``cigre_mv``.
+        days: The number of days.
+        first_day: The day of the year at which to begin, counted from 0.
+
+    Returns:
+        ``profiles`` and ``ambient``, as ``dispatch`` takes them.
     """
     weather = sample_weather()
     from_peak = (weather.index.hour - _EV_PEAK_HOUR + 12) % 24 - 12
@@ -81,9 +95,15 @@ def cigre_mv_profiles(net: Net, *, days: int = 365, first_day: int = 0) -> CaseP
 
 
 def two_unit_substation(peak_kw: float = 700.0) -> Net:
-    """Two 500 kVA, 20/0.4 kV transformers in parallel, feeding households at power factor 0.95.
+    """Build two 500 kVA, 20/0.4 kV transformers in parallel that feed households.
 
-    Their age and limits are those of ``cigre_mv``.
+    The power factor is 0.95. The transformers' age and limits are those of ``cigre_mv``.
+
+    Args:
+        peak_kw: The peak of the load, in kW.
+
+    Returns:
+        The net.
     """
     peak_mw = check_number("peak_kw", peak_kw, at_least=0) / 1000
     net = pp.create_empty_network(name="Two-unit 500 kVA substation")
@@ -103,7 +123,16 @@ def two_unit_substation(peak_kw: float = 700.0) -> Net:
 
 
 def two_unit_substation_profiles(net: Net, *, days: int = 365, first_day: int = 0) -> CaseProfiles:
-    """Hourly ``profiles`` and ``ambient`` for ``two_unit_substation``, made as for ``cigre_mv``."""
+    """Make hourly profiles for ``two_unit_substation``, in the same way as for ``cigre_mv``.
+
+    Args:
+        net: The net of ``two_unit_substation``.
+        days: The number of days.
+        first_day: The day of the year at which to begin, counted from 0.
+
+    Returns:
+        ``profiles`` and ``ambient``, as ``dispatch`` takes them.
+    """
     return cigre_mv_profiles(net, days=days, first_day=first_day)
 
 

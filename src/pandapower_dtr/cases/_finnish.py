@@ -44,14 +44,22 @@ _SEED, _NOISE = 2015, 0.06
 
 
 def finnish_system(*, unit_exponents: bool = False) -> Net:
-    """A 40 MVA primary (trafo 0) and sixteen 1.6 MVA secondaries (1 to 16) with 1800 households.
+    """Build a Finnish residential system with 1800 households.
 
-    Each substation has a load for appliances and one for each kind of electric heating, named in
+    It has a 40 MVA primary transformer (trafo 0) and sixteen 1.6 MVA secondaries (1 to 16). Each
+    substation has a load for appliances and one for each kind of electric heating, named in
     ``type``, with its ``households`` and its deferrable shares. ``p_mw`` is its yearly peak.
     Transformers follow IEEE C57.91 with a hot-spot limit of 110 °C.
 
     Args:
-        unit_exponents: Set n = m = 1, as the paper does for its solver, in place of the true ones.
+        unit_exponents: Whether to set n = m = 1, as the paper does for its solver, in place of the
+            true ones.
+
+    Returns:
+        The net.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
     """
     net = pp.create_empty_network(name="Finnish residential system (synthetic loads)")
     grid = pp.create_bus(net, 110.0, name="110 kV", geodata=(7.5, 2))
@@ -93,10 +101,18 @@ def finnish_system(*, unit_exponents: bool = False) -> Net:
 
 
 def finnish_system_profiles(net: Net, *, days: int = 365, first_day: int = 0) -> CaseProfiles:
-    """Synthetic hourly ``profiles`` and ``ambient`` for ``finnish_system``; nothing is measured.
+    """Make synthetic hourly profiles for ``finnish_system``. Nothing in them is measured.
 
     The ambient is Hamburg's year, made colder to resemble central Finland. Appliances follow BDEW's
     household shape and heating follows the cold, each with seeded noise, up to the net's ``p_mw``.
+
+    Args:
+        net: The net of ``finnish_system``.
+        days: The number of days.
+        first_day: The day of the year at which to begin, counted from 0.
+
+    Returns:
+        ``profiles`` and ``ambient``, as ``dispatch`` takes them.
     """
     hamburg = sample_weather().ambient_c
     swing = hamburg - hamburg.mean()

@@ -57,11 +57,20 @@ _POSITIONS = (
 
 
 def rts24(mva: float = 175.0) -> Net:
-    """The network, with transformer 3–24 (``net.trafo`` index 0) resized to ``mva``.
+    """Build the IEEE RTS-24 with three wind farms and one dynamically rated transformer.
 
-    That transformer is OD-cooled with upgraded paper, is 3 years old with 1.5 years of life used,
-    and starts steady at rated load. Buses have their published numbers as index. The case has no
-    reactive power, so it is meant for DC studies.
+    Transformer 3–24 (index 0 of ``net.trafo``) is OD-cooled with upgraded paper, is 3 years old
+    with 1.5 years of life used, and starts steady at rated load. Buses have their published numbers
+    as index. The case has no reactive power, so it is meant for DC studies.
+
+    Args:
+        mva: The rating of transformer 3–24, in MVA.
+
+    Returns:
+        The net.
+
+    References:
+        Viafora et al. (2019), doi:10.1109/PTC.2019.8811002.
     """
     mva = check_number("mva", mva, above=0)
     net = pp.create_empty_network(name="IEEE RTS-24 with wind", sn_mva=_BASE_MVA)
@@ -134,15 +143,20 @@ def rts24_profiles(
     first_day: int = 0,
     years: int | None = None,
 ) -> tuple[dict[tuple[str, str], pd.DataFrame], pd.Series]:
-    """The ``profiles`` and ``ambient`` of the study.
+    """Make the load, wind and ambient of the RTS-24 study.
 
     The load is scaled so that its maximum over all of ``data`` is 2650.5 MW, and raised by a
     quarter from 08:00 to 17:59 on the data's own clock.
 
     Args:
-        data: Columns load_mw, wind_pu and ambient_c; by default ``sample_system()``.
-        days, first_day: The part to take, counted from 0; by default all.
-        years: Take this many times 365 days, repeating data that is shorter.
+        data: A time series with the columns load_mw, wind_pu and ambient_c; by default
+            ``sample_system()``.
+        days: The number of days to take; by default all.
+        first_day: The first of them, counted from 0.
+        years: The number of years of 365 days to take. Shorter data are repeated.
+
+    Returns:
+        ``profiles`` and ``ambient``, as ``dispatch`` takes them.
     """
     data = sample_system() if data is None else data
     index = time_index(data, "data")

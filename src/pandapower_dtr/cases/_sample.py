@@ -53,10 +53,14 @@ def _weather() -> pd.DataFrame:
 
 
 def sample_weather() -> pd.DataFrame:
-    """Hourly ``ambient_c``, ``wind_m_s`` at 10 m and global horizontal ``sun_w_m2``.
+    """Load a year of hourly weather for Hamburg.
 
-    It is the German weather service's test reference year 2010 for Hamburg, which is put together
-    from measured periods. The dates, in 2025, are nominal.
+    It is the German weather service's test reference year 2010, which is put together from measured
+    periods. The dates, in 2025, are nominal.
+
+    Returns:
+        A DataFrame of ``ambient_c`` in °C, ``wind_m_s`` at 10 m, and the global horizontal
+        irradiance ``sun_w_m2``.
     """
     return _weather().copy()
 
@@ -81,10 +85,11 @@ def wind_power(wind_m_s: pd.Series) -> pd.Series:
 
 
 def sample_system() -> pd.DataFrame:
-    """A year of hourly ``load_mw``, ``wind_pu`` and ``ambient_c``, for ``rts24_profiles``.
+    """Make a year of hourly system data for ``rts24_profiles``.
 
-    The load is a mix of standard shapes, the ambient is Hamburg's, and the wind power is modelled
-    from Hamburg's wind speed.
+    Returns:
+        A DataFrame of ``load_mw``, a mix of standard load shapes; ``wind_pu``, modelled from
+        Hamburg's wind speed; and Hamburg's ``ambient_c`` in °C.
     """
     weather = _weather()
     shape = 0.4 * standard_shape("H25") + 0.25 * standard_shape("G25") + 0.35
@@ -99,9 +104,14 @@ def sample_system() -> pd.DataFrame:
 
 
 def sample_substation(days: int = 365) -> pd.DataFrame:
-    """Hourly ``loading_pu``, ``load_kva`` and ``ambient_c`` of a 500 kVA residential transformer.
+    """Make hourly data for a 500 kVA residential transformer.
 
-    The load is the standard household shape with a peak of 430 kVA; the ambient is Hamburg's.
+    Args:
+        days: The number of days.
+
+    Returns:
+        A DataFrame of ``load_kva``, the standard household shape with a peak of 430 kVA; the same
+        as ``loading_pu``; and Hamburg's ``ambient_c`` in °C.
     """
     load = 430 * standard_shape("H25")
     year = {"loading_pu": load / 500, "load_kva": load, "ambient_c": _weather().ambient_c}

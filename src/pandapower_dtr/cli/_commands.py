@@ -6,7 +6,7 @@ from ._option import Command, Option
 
 _STRATEGIES = ("str", "dtr", "dtr_plus")
 _DEFAULTS = {
-    "for transformers that have no data of their own": shared.SPEC + shared.SHARED_LIMITS,
+    "defaults for transformers that have no data of their own": shared.SPEC + shared.SHARED_LIMITS,
     "their condition": shared.STATE_OF_REPAIR,
 }
 
@@ -19,7 +19,7 @@ def _on_a_net(
     output: tuple[Option, ...] = shared.RESULT_OUT,
     without: tuple[str, ...] = (),
 ) -> Command:
-    net = Option("net", "pandapower JSON or Excel, or a MATPOWER case", "input")
+    net = Option("net", "the network: pandapower JSON or Excel, or a MATPOWER case", "input")
     groups = {"study": study, "inputs": shared.NETWORK, "output": output}
     groups |= {
         "N-1 security": shared.SECURITY,
@@ -39,8 +39,8 @@ COMMANDS = {
         (),
         {
             "study": (
-                Option("days", "how many days, 7 by default", "whole"),
-                Option("mva", "the rating of transformer 3-24, 175 by default", "number"),
+                Option("days", "the number of days, 7 by default", "whole"),
+                Option("mva", "the rating of transformer 3-24 in MVA, 175 by default", "number"),
                 Option("out", "the folder to write to, dtr-demo by default", "output"),
             )
         },
@@ -53,14 +53,16 @@ COMMANDS = {
             "net.json --profiles profiles --ambient weather.csv --out year.zip --checkpoint work",
             "case.m --transformers thermal.csv --profiles profiles --secure --ac enforce",
         ),
-        Option("strategy", "dtr by default", words=_STRATEGIES),
+        Option("strategy", "the rating strategy, dtr by default", words=_STRATEGIES),
     ),
     "compare": _on_a_net(
         "_network_commands.compare",
         "Dispatch a network under static, dynamic and lifetime-aware ratings.",
         ("net.json --preset ONAF --profiles profiles.xlsx --ambient 20 --report report.html",),
-        Option("strategy", "all by default", words=_STRATEGIES, many=True),
-        Option("workers", "local processes; by default several for a long study", "whole"),
+        Option(
+            "strategy", "a rating strategy to include; all by default", words=_STRATEGIES, many=True
+        ),
+        Option("workers", "the number of processes; by default several for a long study", "whole"),
     ),
     "hosting": _on_a_net(
         "_hosting_command.hosting",
@@ -69,15 +71,21 @@ COMMANDS = {
             "net.json --bus 4 --profiles profiles --ambient weather.csv --secure --plot bus4.png",
             "net.json --bus Harbour --kind generation --shape pv.csv --ambient 25 --ac enforce",
         ),
-        Option("bus", "its name or index"),
-        Option("strategy", "dtr by default", words=_STRATEGIES),
-        Option("kind", "load by default", words=("load", "generation")),
-        Option("shape", "its power over time, from 0 to 1; constant by default", "input"),
-        Option("shape_column", "that file's column, where there is a choice"),
-        Option("power_factor", "1 by default; a negative one feeds reactive power", "number"),
-        Option("allowed_mwh", "the energy that a flexible connection may lose", "number"),
-        Option("allowed_share", "or that as a share of its own, such as 0.03", "number"),
-        Option("tolerance", "how far the answer may be too low, 0.001 by default", "number"),
+        Option("bus", "the name or index of the bus"),
+        Option("strategy", "the rating strategy, dtr by default", words=_STRATEGIES),
+        Option("kind", "what is to be connected, load by default", words=("load", "generation")),
+        Option("shape", "a file of its power over time, from 0 to 1; constant by default", "input"),
+        Option("shape_column", "the column of that file, if it has several"),
+        Option(
+            "power_factor",
+            "its power factor, 1 by default; a negative one supplies reactive power",
+            "number",
+        ),
+        Option("allowed_mwh", "the energy that a flexible connection may lose, in MWh", "number"),
+        Option("allowed_share", "the same as a share of its own energy, such as 0.03", "number"),
+        Option(
+            "tolerance", "the share by which the answer may be too low, 0.001 by default", "number"
+        ),
         *shared.GROWTH,
         output=(*shared.ANSWER_OUT, shared.VERIFY),
         without=("energy_price", "shed_cost", "life_price", "checkpoint"),
@@ -104,11 +112,15 @@ COMMANDS = {
         (
             Option(
                 "transformers",
-                "a table with a row per transformer; for its layout, put transformers- before a "
-                "reading option",
+                "a table with a row per transformer. A reading option with transformers- in "
+                "front applies to this file alone",
                 "input",
             ),
-            Option("loads", "a column per transformer, or a row per transformer and time", "input"),
+            Option(
+                "loads",
+                "their loads: a column per transformer, or a row per transformer and time",
+                "input",
+            ),
         ),
         {
             "load and weather": (
@@ -119,9 +131,9 @@ COMMANDS = {
             ),
             "output": (shared.TABLE_OUT, shared.REPORT, shared.TITLE),
             "study": (
-                Option("reserve", "also find each one's reserve; on by default", "switch"),
-                Option("workers", "local processes; one per core by default", "whole"),
-                Option("chunk_size", "transformers per task", "whole"),
+                Option("reserve", "also find each transformer's reserve; on by default", "switch"),
+                Option("workers", "the number of processes; one per core by default", "whole"),
+                Option("chunk_size", "the number of transformers in each task", "whole"),
                 shared.CHECKPOINT,
             ),
             **_DEFAULTS,

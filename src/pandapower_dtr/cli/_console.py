@@ -15,7 +15,7 @@ that stopped with a part of its answer. The sentences under "answer" lead the te
 
 _MOST_ROWS, _WIDTH = 16, 100
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
-# Advice that the library words for Python.
+# Advice in the library's messages, reworded for the command line.
 _COMMAND_WORDS = {
     "ac=True": "--ac",
     'mode="shed"': "--mode shed",

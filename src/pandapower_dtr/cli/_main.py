@@ -64,7 +64,7 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
             answer = getattr(import_module(f"{__package__}.answers.{module}"), function)(given)
             if "error" not in answer:
                 _account_for_options(command, given, answer, notes)
-        if "error" in answer:  # it failed, and yet has a part of its answer
+        if "error" in answer:  # it failed, but has a part of its answer
             raise answer.pop("error")
     except (InputError, SolverError) as error:
         message, code = str(error), next(c for kind, c in _CODES if isinstance(error, kind))

@@ -7,7 +7,7 @@ from ._option import Command, Option, in_any_unit
 
 _LOAD_FILE = "load and ambient over time: CSV, Excel or Parquet"
 _ONE = {"transformer": shared.SPEC + shared.PLATE, "its condition": shared.CONDITION}
-_MINUTES = "an emergency's duration; {} by default"
+_MINUTES = "the duration of an emergency in minutes; {} by default"
 
 
 def _on_a_history(
@@ -33,15 +33,21 @@ ON_ONE_TRANSFORMER = {
             "scada.csv --preset distribution --paper kraft --rated-kva 500 --json",
             "load.xlsx --ambient weather.csv --cooling 'ONAN/ONAF 24/40 MVA' --plot run.png",
         ),
-        Option("measured_oil", "use the file's top oil, not the oil model", "switch"),
+        Option(
+            "measured_oil", "use the file's measured top oil in place of the oil model", "switch"
+        ),
         shared.TAP_COLUMN,
-        Option("winding_column", "three windings: the load of hv, then mv, then lv", many=True),
-        Option("winding_mva", "their ratings, as in 40/25/15", "ratings"),
-        Option("winding_kv", "their voltages, for loads in amperes", "ratings"),
+        Option(
+            "winding_column",
+            "for three windings: the columns of the load of hv, mv and lv, in turn",
+            many=True,
+        ),
+        Option("winding_mva", "the ratings of the three windings, as in 40/25/15", "ratings"),
+        Option("winding_kv", "the voltages of the three windings, for loads in amperes", "ratings"),
     ),
     "rating": Command(
         "_transformer_commands.rating",
-        "The loading that one transformer can hold for ever, at each ambient.",
+        "The loading that one transformer can carry continuously, at each ambient.",
         ("30 --preset ONAF", "weather.csv --preset ONAN --limit-hot-spot-c 98 --out rating.csv"),
         (Option("ambient", "a temperature in °C, or a weather file", "ambient"),),
         {
@@ -77,14 +83,22 @@ ON_ONE_TRANSFORMER = {
             "limits": (
                 replace(
                     shared.LIMITS[0],
-                    help="IEC's limits for every duration; by default the short-time ones up to 30 "
-                    "minutes and the long-time ones beyond. The options below change them",
+                    help=(
+                        "a set of IEC limits for every duration. By default the short-time "
+                        "limits apply up to 30 minutes, and the long-time limits beyond. The "
+                        "--limit-... options change single limits"
+                    ),
                 ),
                 *shared.LIMITS[1:],
             ),
             "output": (
                 *shared.ANSWER_OUT,
-                Option("table", "write a table by ambient and prior load", "output", shared.TABLES),
+                Option(
+                    "table",
+                    "write a table of ratings by ambient and prior load",
+                    "output",
+                    shared.TABLES,
+                ),
             ),
             **shared.READING,
         },
@@ -101,28 +115,48 @@ ON_ONE_TRANSFORMER = {
         {
             "study": (
                 Option("minutes", _MINUTES.format("240, 30 and 15"), "number", many=True),
-                Option("margin_k", "added to the ambient, for the forecast's error", "number"),
-                Option("quantile", "of an ensemble's columns, or of a season's ambient", "number"),
-                Option("after_lighter_load", "allow for fans that start late", "switch"),
-                Option("by", "a table for when there is no forecast", words=("ambient", "season")),
+                Option(
+                    "margin_k",
+                    "a margin in K that is added to the ambient, for the forecast's error",
+                    "number",
+                ),
+                Option(
+                    "quantile",
+                    "the quantile to take of an ensemble forecast, or of a season's ambient",
+                    "number",
+                ),
+                Option(
+                    "after_lighter_load",
+                    "lower the ratings so that they also hold if the fans start late",
+                    "switch",
+                ),
+                Option(
+                    "by",
+                    "make a table by ambient or season, for when there is no forecast",
+                    words=("ambient", "season"),
+                ),
                 *shared.PERIOD,
                 *shared.AMBIENT_COLUMN,
             ),
             "present state": (
                 Option(
                     "history",
-                    "a load file up to the forecast's start; for its layout, put history- before "
-                    "a reading option",
+                    "a load file up to the start of the forecast. A reading option with "
+                    "history- in front applies to this file alone",
                     "input",
                 ),
-                Option("history_ambient", "its ambient, if it has no such column", "ambient"),
+                Option(
+                    "history_ambient", "the ambient of that load, if its file has none", "ambient"
+                ),
                 *shared.LOAD,
                 *shared.HISTORY_LAYOUT,
                 *shared.PRESENT_STATE,
             ),
             **_ONE,
             "a fleet": (
-                Option("transformers", "a table with a row per transformer", "input"),
+                Option(
+                    "transformers", "a table with a row per transformer, to rate a fleet", "input"
+                ),
                 *shared.TRANSFORMERS_LAYOUT,
             ),
             "limits": (
@@ -134,9 +168,18 @@ ON_ONE_TRANSFORMER = {
                 *shared.ANSWER_OUT,
                 Option("trolie", "write a TROLIE proposal", "output", (".json",)),
                 Option("provider", "for TROLIE: the sender's identifier"),
-                Option("resource_id", "for TROLIE: what the receiver calls the one transformer"),
-                Option("trolie_unit", "mva by default", words=("mva", "amps")),
-                Option("duration_name", "for TROLIE, such as ste=30", "numbers", many=True),
+                Option("resource_id", "for TROLIE: the receiver's name for a single transformer"),
+                Option(
+                    "trolie_unit",
+                    "for TROLIE: the unit of the ratings, mva by default",
+                    words=("mva", "amps"),
+                ),
+                Option(
+                    "duration_name",
+                    "for TROLIE: the name of a duration, such as ste=30",
+                    "numbers",
+                    many=True,
+                ),
             ),
             **shared.READING,
         },
@@ -154,9 +197,9 @@ ON_ONE_TRANSFORMER = {
         "The least demand response that keeps one transformer within its limits.",
         ("scada.csv --preset distribution --rated-kva 500 --add-kva 375 --mode shift",),
         *in_any_unit("add_pu", "a constant load to connect first"),
-        Option("mode", "shed by default", words=("shed", "shift")),
-        Option("objective", "what is least; size by default", words=("size", "energy")),
-        Option("balance_h", "shifted energy is paid back within this period", "number"),
+        Option("mode", "whether load is shed or shifted, shed by default", words=("shed", "shift")),
+        Option("objective", "what to minimise, size by default", words=("size", "energy")),
+        Option("balance_h", "the hours within which shifted energy must be paid back", "number"),
     ),
     "fit": _on_a_history(
         "_spec_commands.fit",
@@ -164,12 +207,24 @@ ON_ONE_TRANSFORMER = {
         ("scada.csv --preset ONAF --rated-kva 25000 --fixed x --save-spec T1.toml",),
         shared.SAVE_SPEC,
         Option("stage_column", "the column that says which cooling stage ran: 0, 1, ..."),
-        Option("method", "nonlinear by default", words=("nonlinear", "batch", "recursive")),
+        Option(
+            "method",
+            "the fitting method, nonlinear by default",
+            words=("nonlinear", "batch", "recursive"),
+        ),
         Option("fixed", "a parameter that keeps its value", many=True),
-        Option("holdout", "the share that only tests the fit, 0.25 by default", "number"),
+        Option(
+            "holdout",
+            "the share of the readings that is held out to test the fit, 0.25 by default",
+            "number",
+        ),
         Option("forgetting", "the recursive method's weight on the past", "number"),
-        Option("reading_at", "when in its step the oil was read", words=("end", "start")),
-        Option("max_step_h", "a longer row is a gap", "number"),
+        Option(
+            "reading_at",
+            "whether the oil was read at the end or the start of its step",
+            words=("end", "start"),
+        ),
+        Option("max_step_h", "the longest step in hours; a longer one is a gap", "number"),
         limits=False,
     ),
     "spec": Command(

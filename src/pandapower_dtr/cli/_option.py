@@ -140,7 +140,7 @@ def as_number(text: str) -> float | None:
 
 
 def _iso_time(text: str, shown_as: str) -> str:
-    """pandas would guess at 01/02/2025, so only ISO 8601 passes."""
+    """pandas would guess at 01/02/2025, so only ISO 8601 is accepted."""
     try:
         return str(datetime.fromisoformat(text))
     except ValueError:

@@ -70,10 +70,10 @@ class StudyScript:
     """The command line of a script such as those in ``studies/``.
 
     Args:
-        description: For ``--help``.
+        description: The text for ``--help``.
         out: The default of ``--out``, the folder that ``save`` writes to.
-        reads: "loading", "ambient", "series" or "profiles", for the ``read_`` function that
-            ``read`` calls. The script takes every flag that its messages may ask for.
+        reads: "loading", "ambient", "series" or "profiles". It selects the ``read_`` function that
+            ``read`` calls, and adds the flags for that function's options.
     """
 
     def __init__(self, description: str | None, out: str | None, reads: str | None = None) -> None:
@@ -82,7 +82,14 @@ class StudyScript:
         self.add("--out", out, "the folder for results", type=Path)
 
     def add(self, flag: str, default: object = None, text: str = "", **more: Any) -> None:
-        """A flag of the default's type, or a file that may be left out. ``more`` is argparse's."""
+        """Add a flag.
+
+        Args:
+            flag: Its name, such as "--mva".
+            default: Its default, which also gives its type. With None it is an optional file.
+            text: Its help.
+            **more: Further arguments of argparse's ``add_argument``.
+        """
         if isinstance(default, bool):
             more.setdefault("action", "store_true")
         elif default is not None:
@@ -94,17 +101,25 @@ class StudyScript:
         self._parser.add_argument(flag, default=default, help=text.replace("%", "%%"), **more)
 
     def add_common(self, *names: str, **defaults: object) -> None:
-        """Flags that studies share, by name alone or with a default.
+        """Add flags that studies share.
 
         They are the readers' options, and ``ambient``, ``preset``, ``paper``, ``loading``,
         ``hot_spot``, ``top_oil``, ``ageing_rate``, ``flexible``, ``days`` and ``first_day``.
+
+        Args:
+            *names: Flags without a default.
+            **defaults: Flags with their defaults.
         """
         for name, default in (dict.fromkeys(names) | defaults).items():
             text, kind = _COMMON[check_choice("a common flag", name, tuple(_COMMON))]
             self.add(flag_of(name), default, text, type=kind)
 
     def run(self, main: Callable[[Namespace], object]) -> None:
-        """Call ``main`` with the parsed flags. Wrong input ends with a line, not a traceback."""
+        """Parse the command line and run the script. Wrong input gives a message, not a traceback.
+
+        Args:
+            main: The function to call with the parsed flags.
+        """
         parser, reader = self._parser, self._reader
         self._options = parse_reading_flags(parser, reader) if reader else parser.parse_args()
         given = vars(self._options)
@@ -120,13 +135,29 @@ class StudyScript:
             sys.exit(f"error: {error}")
 
     def read(self, *arguments: object, **changes: object) -> Any:
-        """Call the reader with the flags for it, and say which columns it took."""
+        """Call the reader with its flags, and print which columns it took.
+
+        Args:
+            *arguments: The reader's positional arguments, such as the file.
+            **changes: Options in place of the flags.
+
+        Returns:
+            The reader's result.
+        """
         if not self._reader:
             raise InputError("the script was made without reads=, so it has no reader")
         return self._announced(self._reader(*arguments, **self._options.reading | changes))
 
     def read_weather(self, source: str | float, times: pd.DatetimeIndex | None = None) -> Any:
-        """A second file, of the ambient; with ``times``, its mean in each step. A number stays."""
+        """Read the ambient from a second file.
+
+        Args:
+            source: The file, or a temperature in °C, which is returned as it is.
+            times: The steps over which to average it; by default it keeps its own.
+
+        Returns:
+            The ambient in °C.
+        """
         if not isinstance(source, str):
             return source
         given = self._options.reading
@@ -140,7 +171,14 @@ class StudyScript:
         return air if times is None else pd.Series(ambient_on(times, air), times)
 
     def period(self, data: Any) -> Any:
-        """The rows of a Series or DataFrame that ``--first-day`` and ``--days`` select."""
+        """Select the rows that ``--first-day`` and ``--days`` ask for.
+
+        Args:
+            data: A Series or DataFrame.
+
+        Returns:
+            Those rows.
+        """
         first, days = (getattr(self._options, name, None) for name in ("first_day", "days"))
         day = (data.index - data.index[0]).days - (first or 0)
         if day[-1] < 0:
@@ -150,10 +188,16 @@ class StudyScript:
     def each(
         self, run: Callable[[Any, bool], Any], cases: Sequence[Any], *, parallel: bool = True
     ) -> list[Any]:
-        """``run(case, shown)`` for every case, on all cores if ``parallel``.
+        """Run a function for each of several cases.
 
-        ``shown`` is true for one case at a time, which may draw a progress bar. This process takes
-        the cases from the end, so put the slowest last.
+        Args:
+            run: Called as ``run(case, shown)``. ``shown`` is true for one case at a time, which may
+                draw a progress bar.
+            cases: This process takes them from the end, so put the slowest last.
+            parallel: Whether to use all cores.
+
+        Returns:
+            The results, in the order of the cases.
         """
         from .._processes import side_by_side, worker_count
 
@@ -161,7 +205,12 @@ class StudyScript:
         return [result() for result in side_by_side(tasks, worker_count(None) if parallel else 1)]
 
     def save(self, files: Mapping[str, Any], float_format: str | None = None) -> None:
-        """Write tables as CSV, and figures, under these names in the folder of ``--out``."""
+        """Write tables as CSV, and figures, into the folder of ``--out``.
+
+        Args:
+            files: The tables and figures, by file name.
+            float_format: The format of the numbers, as for pandas.
+        """
         for name, content in files.items():
             path = self._options.out / name
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,1 +1,1 @@
-"""All that touches pandapower: thermal columns, net to arrays, AC replay, the controller."""
+"""Everything that uses pandapower: thermal columns, nets as arrays, AC flows, the controller."""

@@ -32,7 +32,7 @@ _TRANSFORMER = (
     + " ".join(f"tap_{name}" for name in _TAP.split())
 )
 _WARD = "bus ps_mw qs_mvar pz_mw qz_mvar"
-# What this package reads, or pandapower's power flow on its behalf.
+# The columns that this package or pandapower's power flow reads.
 MODELLED = {
     table: _names(f"in_service {columns}")
     for table, columns in {
@@ -161,7 +161,7 @@ def keep_reading_notes(net: Net, notes: Collection[Note]) -> None:
 
 
 def reading_notes(net: Net) -> list[Note]:
-    # The word in front keeps pandapower from decoding the text.
+    # The prefix keeps pandapower from decoding the text as JSON.
     return [
         as_note(each) for each in json.loads(net.get(READING_NOTES, "[]").removeprefix("notes: "))
     ]
@@ -176,7 +176,7 @@ def _holds_data(entry: object) -> bool:
 
 
 def _filled(cells: pd.DataFrame) -> pd.DataFrame:
-    """Where a cell says something: it is not empty, 0 or False."""
+    """Which cells have content: they are not empty, 0 or False."""
 
     def says(cell: object) -> bool:
         return not pd.api.types.is_scalar(cell) or (pd.notna(cell) and cell not in ("", 0))
@@ -196,7 +196,7 @@ def _unused_columns(net: Net, table: str, also_used: Collection[str]) -> Iterato
     for column in frame.columns if len(frame) else ():
         if _is_known(table, column) or column in also_used:
             continue
-        # In a column that we have never heard of, 0 or False may well be a limit or a state.
+        # In an unknown column, 0 or False may be a limit or a state.
         neutral_at_zero = table == "poly_cost" or column in _ONLY_IF_DISPATCHED
         cells = frame[column]
         filled = _filled(cells.to_frame())[column] if neutral_at_zero else cells.notna()

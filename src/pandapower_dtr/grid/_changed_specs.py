@@ -25,13 +25,19 @@ from ._thermal_columns import (
 def with_fans_failed(
     net: Net, trafo: int | Iterable[int] | None = None, *, stage: int = 0, table: str = "trafo"
 ) -> Net:
-    """A copy of the net in which transformers have no cooling beyond ``stage``.
+    """Copy a net, with the fans and pumps of some transformers out of service.
 
-    Loadings keep their p.u., and limits, temperatures and life are kept. The static rating,
+    Loadings keep their p.u. base, and limits, temperatures and life are kept. The static rating,
     ``max_loading_percent``, falls to that of the stage.
 
     Args:
+        net: A pandapower net.
         trafo: Indices in ``table``; by default every transformer that has cooling stages.
+        stage: The strongest cooling stage that still works; 0 is natural cooling.
+        table: "trafo" or "trafo3w".
+
+    Returns:
+        The copy.
     """
     require_net(net)
     if trafo is None:
@@ -61,7 +67,7 @@ def with_fans_failed(
 
 
 def with_fans(models: dict[Element, ThermalModel]) -> tuple[list[Element], list[Note]]:
-    """The transformers whose fans can fail, and the doubt about those that may have fans too."""
+    """The transformers whose fans can fail, and a warning about others that may have fans too."""
     staged = [e for e, model in models.items() if isinstance(model.spec, StagedCoolingSpec)]
     advice = "give a nameplate such as 'ONAN/ONAF 24/40 MVA'"
     if not staged:

@@ -25,16 +25,19 @@ _LIVE_COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")
 
 @public
 class ThermalController(Controller):  # type: ignore[misc]
-    """Follows every transformer that has a thermal model through a time series; changes nothing.
+    """Calculate transformer temperatures during pandapower's ``run_timeseries``.
 
-    After each power flow it writes top_oil_c, hot_spot_c, hot_spot_peak_c and aged_h into
-    ``res_trafo`` and ``res_trafo3w``, where an OutputWriter can log them. ``results`` has them all.
-    A spec with taps follows the ``tap_pos`` at which the step's control loop ends.
+    The controller changes nothing in the net. After each power flow it writes top_oil_c,
+    hot_spot_c, hot_spot_peak_c and aged_h into ``res_trafo`` and ``res_trafo3w``, where an
+    OutputWriter can log them. A spec with taps follows the ``tap_pos`` at which the step's control
+    loop ends.
 
     Args:
-        ambient: As for ``dispatch``.
-        times: The time of each step; by default the ambient's index. Time steps are positions in
-            it, or its time stamps.
+        net: A net in which some transformers have a thermal model.
+        ambient: Air temperature in °C, as for ``dispatch``.
+        times: The time of each step; by default the ambient's index. The time steps of
+            ``run_timeseries`` are positions in it, or its time stamps.
+        **controller_options: Passed to pandapower's ``Controller``.
     """
 
     json_excludes = (*Controller.json_excludes, "_run")
@@ -74,6 +77,12 @@ class ThermalController(Controller):  # type: ignore[misc]
         return self.ambient, index
 
     def time_step(self, net: Net, time: Any) -> None:
+        """Begin a step. pandapower calls this.
+
+        Args:
+            net: A pandapower net.
+            time: The time step.
+        """
         run: _Run | None = getattr(self, "_run", None)
         index = self._inputs()[1] if run is None else run.index
         step = int(time) if isinstance(time, int | np.integer) else index.get_indexer([time])[0]
@@ -84,11 +93,13 @@ class ThermalController(Controller):  # type: ignore[misc]
             run = self._run = _Run(net, *self._inputs(), step)
             report(*rating_doubts(net, run.elements))
         elif step > run.step:
-            raise InputError(f"time step {time} skips {index[run.step]}; heat needs every step")
+            raise InputError(
+                f"time step {time} skips {index[run.step]}; the thermal model needs every step"
+            )
         run.in_step = True
 
     def _drop_recycle_setting(self, net: Net) -> None:
-        """Nets that the first release saved have one."""
+        """Nets that were saved with thermal format 1 have such a setting."""
         own = [each is self for each in net.controller["object"]]
         if any(net.controller.loc[own, "recycle"]):
             net.controller.loc[own, "recycle"] = False
@@ -99,18 +110,44 @@ class ThermalController(Controller):  # type: ignore[misc]
                 )
 
     def is_converged(self, net: Net) -> bool:
+        """Tell pandapower that no further power flow is needed.
+
+        Args:
+            net: A pandapower net.
+
+        Returns:
+            Always True.
+        """
         return True
 
     def finalize_control(self, net: Net) -> None:
+        """Simulate the step with the power flow's currents. pandapower calls this.
+
+        Args:
+            net: A pandapower net.
+        """
         run: _Run | None = getattr(self, "_run", None)
         if run is not None and run.in_step:
             run.respond(net)
 
     def finalize_step(self, net: Net, time: Any) -> None:
+        """End a step. pandapower calls this.
+
+        Args:
+            net: A pandapower net.
+            time: The time step.
+        """
         self._run.advance()
 
     def results(self, net: Net) -> NetTemperatures:
-        """The latest run."""
+        """Get the temperatures and ageing of the latest run.
+
+        Args:
+            net: A pandapower net.
+
+        Returns:
+            The results of all its steps.
+        """
         run: _Run | None = getattr(self, "_run", None)
         if run is None or not run.loadings:
             raise InputError("the controller has not run; call run_timeseries first")
@@ -120,7 +157,7 @@ class ThermalController(Controller):  # type: ignore[misc]
 
 
 class _Run:
-    """The state of one pass through the time steps."""
+    """The state of one run through the time steps."""
 
     def __init__(self, net: Net, ambient: Any, index: pd.DatetimeIndex, step: int) -> None:
         models = require_thermal_models(net)
@@ -163,7 +200,9 @@ class _Run:
     def advance(self) -> None:
         if self._pending is None:
             time = self.index[self.step]
-            raise InputError(f"the power flow failed at {time}, so the heat is unknown", time=time)
+            raise InputError(
+                f"the power flow failed at {time}, so the temperatures are unknown", time=time
+            )
         loading, taps, self._states = self._pending
         self.loadings.append(loading)
         self.taps.append(taps)

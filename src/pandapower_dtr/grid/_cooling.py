@@ -31,7 +31,7 @@ def spec_for_cooling(
     try:
         ratings = nameplate_ratings(cooling, ratings_mva)
     except InputError as error:
-        # The first release took a known class at the start of any text.
+        # For compatibility, a known class at the start of any other text is accepted.
         start = re.match(r"\W*(DISTRIBUTION|ONA[NF]|O[FD])", cooling.upper())
         if not (start and "is none of" in str(error)):
             raise

@@ -35,11 +35,16 @@ def add_deferral(
     *,
     eur_per_mwh: float = 0.0,
 ) -> None:
-    """Let shares of one load or many wait, in place of any deferral that they had.
+    """Let shares of some loads be deferred, in place of any deferral that they had.
 
     Args:
+        net: A pandapower net.
+        load: One index of ``net.load``, or several.
         flexible: For each longest delay in hours, the share of the load that may wait that long.
-        eur_per_mwh: Paid for the energy deferred.
+        eur_per_mwh: The price of the energy that is deferred.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
     """
     if not isinstance(flexible, Mapping) or not flexible:
         raise InputError(
@@ -65,13 +70,21 @@ def add_curtailment(
     max_fatigue_percent: float | None = None,
     programme: str = "default",
 ) -> None:
-    """Let a share of one load or many be curtailed for pay, in place of any earlier offer.
+    """Let a share of some loads be curtailed for payment, in place of any earlier offer.
 
     Args:
-        dissatisfaction_per_mwh: A cost beside the incentive, and the load's weight in the index.
-        max_fatigue_percent: Cap on the programme's response fatigue index: the weighted mean, over
-            its loads, of the share of the study in which each is called. None is no cap.
+        net: A pandapower net.
+        load: One index of ``net.load``, or several.
+        share: The share of each load that may be curtailed, from 0 to 1.
+        incentive_per_mwh: The payment for the energy that is curtailed.
+        dissatisfaction_per_mwh: A further cost. It is also the load's weight in the fatigue index.
+        max_fatigue_percent: The cap on the programme's response fatigue index, or None for no cap.
+            The index is the share of the study in which a load is called, as a weighted mean over
+            the programme's loads.
         programme: Loads with the same name share one index, and must have the same cap.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101.
     """
     if not isinstance(programme, str) or not programme:
         raise InputError(f"programme must be a name, not {programme!r}", column="programme")
@@ -99,15 +112,21 @@ def add_flexibility(
     eur_per_mwh: float = 0.0,
     balance_h: float | None = 24.0,
 ) -> None:
-    """Give each of one load or many a virtual store, in place of any that it had.
+    """Give each of some loads a virtual store, in place of any that it had.
 
     Args:
-        mode: "shed" gives up at most ``energy_mwh`` in each period. "shift" uses energy earlier
-            or later, and is never more than half of ``energy_mwh`` ahead or behind.
-        power_mw, energy_mwh: The ratings, such as ``size_flexibility`` finds.
-        eur_per_mwh: Paid for the energy by which the load is lowered.
-        balance_h: The period, counted from a study's first row, after which a shedding store is
-            full again and a shifting one owes nothing. None is the whole study.
+        net: A pandapower net.
+        load: One index of ``net.load``, or several.
+        mode: "shed" gives up at most ``energy_mwh`` in each period. "shift" uses energy earlier or
+            later, and is never more than half of ``energy_mwh`` ahead or behind.
+        power_mw: The store's power rating, as ``size_flexibility`` finds it.
+        energy_mwh: Its energy rating.
+        eur_per_mwh: The price of the energy by which the load is lowered.
+        balance_h: The period in hours, counted from a study's first row, after which a shedding
+            store is full again and a shifting store owes nothing. None is the whole study.
+
+    References:
+        Daminov et al. (2021), doi:10.3390/en14051378, eq. 6 to 8.
     """
     values = {
         _MODE: check_choice("mode", mode, _MODES),
@@ -120,7 +139,12 @@ def add_flexibility(
 
 
 def remove_demand_response(net: Net, load: int | Iterable[int] | None = None) -> None:
-    """Make some loads firm again; by default all of them."""
+    """Remove the demand response of some loads.
+
+    Args:
+        net: A pandapower net.
+        load: One index of ``net.load``, or several; by default all.
+    """
     require_net(net)
     columns = _columns(net, *_PREFIXES)
     if load is None:

@@ -87,7 +87,7 @@ class SolvedCase:
     def live_elements(self, table: str) -> tuple[Ints, Ints]:
         """The rows of a table that take part in the power flow, and their nodes."""
         nodes = self.nodes_of(self._net[table].bus)
-        # The gens that stood in for DC lines follow the net's own.
+        # The gens that pandapower adds for DC lines follow the net's own.
         live = self._net._is_elements[table][: len(nodes)] & (nodes < len(self._internal["V"]))
         return np.flatnonzero(live), nodes[live]
 
@@ -147,9 +147,10 @@ def drop_solver_arrays(net: Any) -> None:
 
 
 def stop_recycling() -> bool:
-    """Make the time series that has called us read the net afresh; False if there is none.
+    """Make the calling time series read the net again at each step; False if there is none.
 
-    It settles its ``recycle`` before any controller has a turn, and keeps it in a local variable.
+    ``run_timeseries`` decides on ``recycle`` before it calls any controller, and keeps it in a
+    local variable.
     """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:

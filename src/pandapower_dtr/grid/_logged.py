@@ -39,9 +39,13 @@ from ._thermal_columns import (
 @public
 @dataclass(frozen=True, eq=False)
 class NetTemperatures:
-    """``result[table, column]`` is a DataFrame of time by transformer, as in a dispatch's result.
+    """The temperatures and ageing of a net's transformers over time.
 
-    ``final_states`` are by (table, index), for ``set_thermal_state``.
+    ``result[table, column]`` is a DataFrame of time by transformer, as in a dispatch's result.
+
+    Attributes:
+        tables: All those DataFrames, by (table, column).
+        final_states: The states at the end, by (table, index), for ``set_thermal_state``.
     """
 
     tables: dict[tuple[str, str], pd.DataFrame]
@@ -59,15 +63,19 @@ def simulate_net(
     times: pd.DatetimeIndex | None = None,
     end: object = None,
 ) -> NetTemperatures:
-    """Run each thermal transformer through logged loadings, from its stored state.
+    """Simulate a net's transformers under logged loadings, from their stored states.
 
     Args:
+        net: A pandapower net.
         loading_percent: ``res_trafo.loading_percent`` over time, or an OutputWriter's ``output``.
-            Where that has the currents of all sides (``i_hv_ka`` and so on), they are used;
-            a ThreeWindingSpec needs them. A spec with taps follows a logged ``trafo.tap_pos``.
-        ambient: As for ``dispatch``.
+            Where that has the currents of all sides (``i_hv_ka`` and so on), they are used; a
+            ThreeWindingSpec needs them. A spec with taps follows a logged ``trafo.tap_pos``.
+        ambient: Air temperature in °C, as for ``dispatch``.
         times: The time of each row, if the log has step numbers.
         end: When the last row ends; by default it lasts as long as the row before.
+
+    Returns:
+        For each transformer with a thermal model, the quantities of ``simulate``.
     """
     require_net(net)
     models = require_thermal_models(net)
@@ -129,7 +137,7 @@ def temperatures_of(
 
 
 def unseen_loadings(models: Mapping[Element, ThermalModel], loading: Floats) -> dict[Element, Note]:
-    """The doubts about fitted specs that are loaded far beyond their records."""
+    """Warnings about fitted specs that are loaded far beyond their measurements."""
     return {
         element: doubt
         for row, (element, model) in enumerate(models.items())
@@ -177,8 +185,8 @@ def by_transformer_table(
 def loading_from_currents(net: Net, element: Element, currents: Any) -> Floats:
     """p.u. by winding, from ``i_hv_ka`` and its like; NaN means no supply.
 
-    The first axis is hv, mv and lv, where a trafo's hv stands in for the mv that it lacks.
-    pandapower's loading_percent may be that of power, and is NaN if one side has no supply.
+    The first axis is hv, mv and lv, and a two-winding unit repeats its hv as mv. pandapower's
+    loading_percent may be that of power, and is NaN if one side has no supply.
     """
     table, index = element
     unit, loadings = net[table].loc[index], []
@@ -193,7 +201,9 @@ def _refuse_failed_steps(logs: object) -> None:
     run = logs.get("Parameters") if isinstance(logs, Mapping) else None
     if isinstance(run, pd.DataFrame) and "powerflow_failed" in run and run.powerflow_failed.any():
         step = run.index[run.powerflow_failed.argmax()]
-        raise InputError(f"the power flow failed in step {step}, so the heat is unknown", time=step)
+        raise InputError(
+            f"the power flow failed in step {step}, so the temperatures are unknown", time=step
+        )
 
 
 def _log_of(

@@ -58,7 +58,12 @@ _STATE_COLUMNS = {
 @public
 @dataclass(frozen=True)
 class ThermalModel:
-    """All that is stored with one transformer; see ``add_thermal_model``."""
+    """The thermal data that are stored with one transformer.
+
+    Attributes:
+        spec, limits, limits_plus, start_loading_pu: As for ``add_thermal_model``.
+        state: The stored temperatures, age and life.
+    """
 
     spec: AnySpec
     limits: Limits
@@ -67,7 +72,14 @@ class ThermalModel:
     start_loading_pu: float | None
 
     def state_at_start(self, ambient_c: float) -> AnyState:
-        """The stored state, with steady temperatures if only a start loading is known."""
+        """Get the state from which a study starts.
+
+        Args:
+            ambient_c: The ambient of the study's first row, in °C.
+
+        Returns:
+            The stored state, with steady temperatures if only a start loading is known.
+        """
         if self.state.top_oil_c is not None or self.start_loading_pu is None:
             return self.state
         steady: Any = ThermalState.steady if isinstance(self.spec, ThermalSpec) else steady_state

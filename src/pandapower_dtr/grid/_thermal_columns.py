@@ -58,16 +58,21 @@ def add_thermal_model(
     start_loading_pu: float | None = None,
     table: str = "trafo",
 ) -> None:
-    """Store thermal data with one transformer or many, in place of any that they had.
+    """Store thermal data with some transformers, in place of any that they had.
 
     Args:
+        net: A pandapower net.
+        trafo: One index of ``table``, or several.
         spec: Any spec, whose 1 p.u. is the net's rated current; a preset's name; or a nameplate
             such as "ONAN/ONAF 24/40 MVA". None takes the nameplate in the column ``cooling_type``.
-        limits: For DTR and DTR+. None takes IEC's normal cyclic limits for the transformer's size.
-        age_h, used_life_h: Time in service, and the insulation life used in it.
+        limits: The limits under DTR and DTR+. None takes IEC's normal cyclic limits for the
+            transformer's size.
+        age_h: Time in service, in hours.
+        used_life_h: Insulation life used so far, in hours.
         limits_plus: Other limits for DTR+.
-        life_budget_h: Life that DTR+ may have used at the start; None means ``age_h``.
-        start_loading_pu: Start steady at this loading, and not at a run's first row.
+        life_budget_h: The life in hours that DTR+ may have used at the start. None means ``age_h``.
+        start_loading_pu: The loading in p.u. at which the transformer starts steady. By default it
+            is that of a study's first row.
         table: "trafo" or "trafo3w". With a ThreeWindingSpec each winding of a trafo3w heats by its
             own current; with any other spec the unit heats by its most loaded winding.
     """
@@ -127,7 +132,16 @@ def store_models(net: Net, table: str, models: Mapping[int, ThermalModel]) -> No
 
 
 def get_thermal_model(net: Net, trafo: int, *, table: str = "trafo") -> ThermalModel:
-    """What is stored with a transformer."""
+    """Read the thermal data that are stored with a transformer.
+
+    Args:
+        net: A pandapower net.
+        trafo: Its index in ``table``.
+        table: "trafo" or "trafo3w".
+
+    Returns:
+        Its spec, limits and state.
+    """
     require_net(net)
     table = check_choice("table", table, TRANSFORMER_TABLES)
     (index,) = indices_in(net, table, [trafo])
@@ -142,7 +156,14 @@ def get_thermal_model(net: Net, trafo: int, *, table: str = "trafo") -> ThermalM
 def set_thermal_state(
     net: Net, trafo: int | Iterable[int], state: AnyState, *, table: str = "trafo"
 ) -> None:
-    """Store the temperatures and life from which the next run starts; they must fit the spec."""
+    """Store the temperatures and life from which the next study starts.
+
+    Args:
+        net: A pandapower net.
+        trafo: One index of ``table``, or several.
+        state: A state of the kind that the transformer's spec takes.
+        table: "trafo" or "trafo3w".
+    """
     table = check_choice("table", table, TRANSFORMER_TABLES)
     state = ThermalState() if state is None else state
     models, doubts = {}, []
@@ -178,7 +199,7 @@ def naming(element: Element) -> Iterator[None]:
 
 
 def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
-    """Reasons to think that these transformers' specs are not used at their true losses."""
+    """Warnings that these transformers' specs may not be used at their true losses."""
     yield from _rating_doubts(net, elements)
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])
@@ -189,7 +210,7 @@ def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
 
 
 def _rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
-    """Reasons to think that 1 p.u. of these transformers is not their rated current."""
+    """Warnings that 1 p.u. of these transformers may not be their rated current."""
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])
         unrated = numbers(net, table, RATING_COLUMN[table]) >= UNRATED_FROM_MVA

@@ -1,1 +1,1 @@
-"""linopy models, one file per family of constraints; the warm solver; the rolling horizon."""
+"""The dispatch: its constraints in linopy, the solver loop and the rolling horizon."""

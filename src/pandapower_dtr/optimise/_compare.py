@@ -31,14 +31,22 @@ def compare(
     workers: int | None = None,
     **options: Any,
 ) -> dict[str, DispatchResult]:
-    """Dispatch under each strategy, with the options of ``dispatch``.
+    """Dispatch a net under several rating strategies.
 
-    A ``checkpoint`` folder gets a subfolder per strategy. If a run fails, the error's
-    ``partial`` is the dict of what was finished.
+    A ``checkpoint`` folder gets a subfolder for each strategy. If a run fails, the error's
+    ``partial`` is the dict of the results that were finished.
 
     Args:
-        workers: Processes to use, this one included. By default a long study without
-            ``extra_constraints`` takes one for each core. The results are the same.
+        net: A pandapower net.
+        profiles: Time series by (table, column), as for ``dispatch``.
+        ambient: Air temperature in °C, as for ``dispatch``.
+        strategies: Any of "str", "dtr" and "dtr_plus"; by default all three.
+        workers: The number of processes, including this one. By default a long study without
+            ``extra_constraints`` uses one for each core. The results are the same.
+        **options: Further arguments of ``dispatch``.
+
+    Returns:
+        The results by strategy.
     """
     given = [strategies] if isinstance(strategies, str) else strategies
     names = list(dict.fromkeys(map(strategy_name, given)))
@@ -76,10 +84,21 @@ def _size(net: Net, profiles: ProfileMapping) -> int:
 
 
 def comparison_table(results: Results) -> pd.DataFrame:
-    """A column of totals per result, with ``saving_percent`` against the first.
+    """Tabulate the totals of several results side by side.
 
-    The saving is NaN unless all cover the same period. It is that of ``cost``, which is the sum of
-    ``energy_cost`` and of ``shed_cost``, the penalty on energy not served.
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+
+    Returns:
+        A DataFrame with a column for each result, and these rows:
+
+        - ``cost``: The sum of ``energy_cost`` and ``shed_cost``, the penalty on energy not served.
+        - ``saving_percent``: The saving in ``cost`` against the first result. It is NaN unless all
+          cover the same period.
+        - ``aged_h``: Insulation life used by all transformers, in hours.
+        - ``loss_mwh``, ``shed_mwh``, ``curtailed_mwh``: Losses, load shed and generation curtailed.
+        - ``hot_spot_max_c``, ``top_oil_max_c``, ``loading_max_pu``: The peaks over all transformers
+          with a thermal model.
     """
     named = named_results(results)
     table = pd.DataFrame([result.summary().to_dict() for result in named.values()], list(named))

@@ -60,34 +60,48 @@ def dispatch(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | str = False,
 ) -> DispatchResult:
-    """The cheapest schedule that keeps every transformer within its rating. ``net`` is not changed.
+    """Find the cheapest schedule that keeps every transformer within its rating.
+
+    This is a multi-period DC optimal power flow with losses. The net is not changed.
 
     Args:
-        profiles: ``{("load", "p_mw"): DataFrame, ...}``, time by element; ``{}`` for the net's own.
-        ambient: °C: a number, a Series, or a column per transformer. None reads the transformers'
-            ``air_temperature_degree_celsius``.
-        strategy: "str" (nameplate), "dtr" (temperature limits), "dtr_plus" (those and a life
-            budget), or a mapping from transformer to one of them, in which "str" is the default.
-        losses: Book r·f² and no-load losses.
-        ac: Hold transformers to the currents of pandapower's AC power flow. "enforce" holds
-            voltages and line currents too, and may set the reactive power of controllable units.
-        security: Keep limits after any one branch trips too; see ``Security``.
-        window_h: Hours solved at a time; None solves the whole study at once.
-        lookahead_h: Hours beyond each window that are solved with it and then dropped.
-        life_price: Cost of an hour of insulation life under DTR and DTR+: a number, a mapping from
-            transformer to number, or "auto", which looks ahead over the whole study.
-        shed_cost: Per MWh, for loads without a ``shed_eur_per_mwh``; None forbids shedding.
-        outages: Branches that are off for a period.
-        end: When the last row ends; by default it lasts as long as the row before.
-        loss_tolerance: How far booked losses may be from r·f² in a step, as a share.
-        extra_constraints: Called with each window's linopy model and the Window, to add to it.
-        solver, solver_options: Any solver that linopy finds. Only HiGHS is kept warm.
-        checkpoint: A folder in which each window is saved; the same call resumes from it.
-        progress: Show a progress bar; a string labels it.
+        net: A pandapower net. Transformers get a dynamic rating by ``add_thermal_model``.
+        profiles: Time series such as ``{("load", "p_mw"): DataFrame}``, each with a row per time
+            and a column per element. ``{}`` uses the net's own values.
+        ambient: Air temperature in °C: a number, a Series, or a column per transformer. None reads
+            the transformers' ``air_temperature_degree_celsius``.
+        strategy: "str" (nameplate), "dtr" (temperature limits) or "dtr_plus" (temperature limits
+            and a life budget). A mapping from transformer to strategy leaves the others at "str".
+        losses: Whether to include the losses r·f² and the no-load losses.
+        ac: True limits the transformers by the currents of pandapower's AC power flow. "enforce"
+            also keeps voltages and line currents within their limits, and may set the reactive
+            power of controllable units.
+        security: Keep limits after any one trip as well; see ``Security``.
+        window_h: The hours that are solved at a time. None solves the whole study at once.
+        lookahead_h: Further hours that are solved with each window, and then dropped.
+        life_price: The cost of an hour of insulation life under DTR and DTR+: a number, a mapping
+            from transformer to number, or "auto", which looks ahead over the whole study.
+        shed_cost: The cost per MWh of shedding loads that have no ``shed_eur_per_mwh``. None
+            forbids shedding.
+        outages: Branches that are out of service for a period.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        loss_tolerance: The relative error that is allowed in the losses of each step.
+        extra_constraints: A function that is called with each window's linopy model and its Window,
+            and may add to the model.
+        solver: Any solver that linopy finds. Only HiGHS is warm-started.
+        solver_options: Options for that solver.
+        checkpoint: A folder in which each window is saved, so that the same call resumes from it.
+        progress: Whether to show a progress bar. A string is its label.
+
+    Returns:
+        The schedule, with its temperatures, life and costs.
 
     Raises:
-        InputError: For input that cannot be used.
-        InfeasibleError: If no schedule keeps the limits; its ``partial`` is the result so far.
+        InputError: If the input cannot be used.
+        InfeasibleError: If no schedule keeps the limits. Its ``partial`` is the result so far.
+
+    References:
+        Viafora et al. (2019), doi:10.1109/PTC.2019.8811002.
     """
     settings = Settings(
         losses=losses,

@@ -1,4 +1,4 @@
-"""The states of a dispatch's transformers whose models hold more than its tables show."""
+"""The final states of transformers whose models hold more than a result's tables show."""
 
 from collections.abc import Mapping
 from dataclasses import replace

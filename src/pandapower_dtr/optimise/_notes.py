@@ -89,9 +89,9 @@ def warnings_for(
     ):
         yield Note(
             "start_state",
-            f"The first row asks more of {_named(study, start.held_back)} than it can carry for "
-            "long. It starts steady at what it can; if it did carry more, it is hotter than "
-            "reported. Give its start_loading_pu or its state.",
+            f"The first row loads {_named(study, start.held_back)} more than it can carry for "
+            "long. It starts steady at the most that it can carry. If it really carried "
+            "more, it is hotter than reported. Give its start_loading_pu or its state.",
             compress(thermal.elements, start.held_back),
         )
 
@@ -159,7 +159,9 @@ def _rating_warnings(study: Study, arrays: Arrays) -> Iterator[Note]:
             mva = np.hypot(arrays[table, "p_mw"], arrays[table, "q_mvar"]).max(axis=1)
             is_rating = np.abs(arrays[table, "p_mw"]).max(axis=1) <= rated * (1 + _ROUNDING)
             over = study.units[table].dispatchable & is_rating & (mva * _AT_LIMIT > rated)
-            cause = "the schedule exceeds sn_mva, which is not held; narrow the reactive limits."
+            cause = (
+                "the schedule exceeds sn_mva, which is not enforced; narrow the reactive limits."
+            )
             yield from notes_on_rows(net, table, over, "unused_column", cause)
     if len(study.windings):
         highest = study.transformer_loading(arrays["branch", "loading"]).max()

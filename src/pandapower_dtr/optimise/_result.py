@@ -26,29 +26,33 @@ from .constraints._generation import INITIAL_POWER_COLUMN
 @public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DispatchResult:
-    """A schedule, with the temperatures and life of its replay through the exact thermal model.
+    """A schedule, with the temperatures and life that the exact thermal model gives for it.
 
     ``result[table, column]`` is a DataFrame of time by element, under pandapower's own names.
 
     Attributes:
         tables: All those DataFrames, by (table, column).
-        steps: By time: step_h, cost, loss_mw, shed_mw and curtailed_mw.
-        transformers: By (table, index), for those with a thermal model: strategy, limits, peaks,
-            life used, the first price of life, ``within_limits``, the replay's verdict, and the
-            ``start_loading_pu`` that was found for one without a stored start.
-        violations: A row for each element and limit that the replay found exceeded.
+        steps: The totals of each step: ``step_h``, ``cost``, ``loss_mw``, ``shed_mw`` and
+            ``curtailed_mw``.
+        transformers: A row for each (table, index) with a thermal model. It has the strategy, the
+            limits, the peaks, the life used, the first price of life, and the verdict
+            ``within_limits``. For a transformer without a stored start it has the
+            ``start_loading_pu`` that was found.
+        violations: A row for each element and limit that is exceeded: ``table``, ``element``,
+            ``quantity``, ``limit``, the ``worst`` value, its ``time``, and the ``hours`` in total.
         net: A copy of the net as it was before the study.
         settings: The options of the run, as plain values.
         input_hashes: SHA-256 of the net, profiles, ambient and settings.
-        versions: Of this package and those that it computed with.
+        versions: The versions of this package and of its main dependencies.
         notes: The assumptions and warnings that apply; see ``Note``.
-        complete: False for the finished windows of a run that stopped.
-        trips: With ``security``, by (table, index) of the trip: the hours in which it is secured,
-            binds and cuts buses off, and the most load and generation that it loses.
+        complete: False if the run stopped, and these are only its finished windows.
+        trips: With ``security``, a row for each trip: the hours in which it is secured
+            (``secured_h``), raises the cost (``binding_h``) and cuts buses off (``cut_off_h``), and
+            the highest ``lost_load_mw`` and ``lost_generation_mw``.
         binding_trips: With ``security``, a row for each time, trip and element whose limit raises
-            the cost, with that limit's price per MWh.
-        windows: By the start of each window: its ``cost``, the solver's ``iterations``, whether
-            they ``converged``, and the ``optimality_gap``. None in a result stored without it.
+            the cost, with that limit's ``price_per_mwh``.
+        windows: A row for each window: its ``cost``, the solver's ``iterations``, whether it
+            ``converged``, and its ``optimality_gap``. None in a result that was stored without it.
     """
 
     tables: dict[tuple[str, str], pd.DataFrame]
@@ -78,6 +82,11 @@ class DispatchResult:
         return key in self.tables
 
     def keys(self) -> Iterable[tuple[str, str]]:
+        """List the result's tables.
+
+        Returns:
+            Their keys (table, column).
+        """
         return self.tables.keys()
 
     def __repr__(self) -> str:
@@ -86,7 +95,7 @@ class DispatchResult:
 
     @property
     def cost(self) -> float:
-        """Energy, shedding and demand response. The price of life only steers, and is left out."""
+        """The cost of energy, shedding and demand response. It does not include the price of life."""
         return float(self.steps["cost"].sum())
 
     @property
@@ -112,13 +121,23 @@ class DispatchResult:
         return bool(self.violations.empty and self.trips["secured_h"].any())
 
     def coverage(self) -> tuple[str, str]:
-        """What the verdict covers and what it does not: a sentence on trips, and one on AC."""
+        """Say what the verdict covers, and what it does not.
+
+        Returns:
+            One sentence on trips, and one on the AC power flow.
+        """
         return describe_trips(self.settings, self.trips, self.violations), describe_ac(
             self.settings, self.violations, self.notes
         )
 
     def summary(self) -> pd.Series:
-        """Totals over the study; ``aged_h`` is summed over the transformers."""
+        """Sum up the study.
+
+        Returns:
+            A Series of ``cost``; ``aged_h``, the life used by all transformers; ``loss_mwh``,
+            ``shed_mwh`` and ``curtailed_mwh``; and the peaks ``hot_spot_max_c``, ``top_oil_max_c``
+            and ``loading_max_pu``.
+        """
         energy = self.steps.filter(like="_mw").mul(self.steps["step_h"], axis=0).sum()
         return pd.Series(
             {
@@ -131,9 +150,15 @@ class DispatchResult:
         )
 
     def state_after(self, trafo: int, time: object = None, *, table: str = "trafo") -> Any:
-        """A transformer's state at the end of the step at ``time``; by default, of the study.
+        """Get a transformer's state at the end of a step.
 
-        It is of the kind that ``final_state`` gives for its spec.
+        Args:
+            trafo: Its index in ``table``.
+            time: A time within the step; by default the last step.
+            table: "trafo" or "trafo3w".
+
+        Returns:
+            A state of the kind that ``final_state`` gives for its spec.
         """
         row = len(self.steps) - 1 if time is None else self._row(time)
         model = get_thermal_model(self.net, trafo, table=table)
@@ -154,9 +179,15 @@ class DispatchResult:
         )
 
     def net_at(self, time: object) -> Net:
-        """A copy of the net with the schedule of the step at ``time``, for your own power flow.
+        """Make a net with the schedule of one step, for your own power flow.
 
-        After ``ac=True``, its options make ``runpp`` keep the gens' reactive limits too.
+        After ``ac=True``, the net's options make ``runpp`` keep the gens' reactive limits too.
+
+        Args:
+            time: A time within the step.
+
+        Returns:
+            A copy of the net.
         """
         net, row = without_scaling(self.net), self._row(time)
         schedule = {
@@ -168,9 +199,11 @@ class DispatchResult:
         return net
 
     def final_net(self) -> Net:
-        """A copy of the net from which a later study goes on.
+        """Make the net from which a later study continues.
 
-        It holds the final temperatures, life, states of charge and, for ramps, outputs.
+        Returns:
+            A copy of the net with the final temperatures, life, states of charge and, for ramps,
+            outputs.
         """
         net = working_copy(self.net)
         for table, index in self.transformers.index:
@@ -200,7 +233,7 @@ def started_models(result: DispatchResult) -> dict[Element, ThermalModel]:
     models = thermal_models(result.net)
     for element, model in models.items():
         if model.start_loading_pu is None:
-            # Where none is recorded, as by the first release, it was the first row's own.
+            # A result of format 1 may not record it. It then started at the first row's loading.
             first = result[element[0], "loading_percent"][element[1]].iloc[0] / 100
             found = result.transformers.loc[element].dropna().get("start_loading_pu", first)
             models[element] = started_by_winding(

@@ -31,7 +31,7 @@ def joined(study: Study, outcomes: Sequence[Outcome], life_price: Floats) -> Arr
     flow = arrays["branch", "flow_mw"]
     steps = slice(0, flow.shape[1])
     arrays.setdefault(("branch", "pl_mw"), np.zeros_like(flow))
-    # Set points that the dispatch has chosen stand.
+    # Set points that the dispatch has chosen are kept.
     for key, given in schedule_of(
         study, {t: arrays[t, "p_mw"] for t in study.units}, steps
     ).items():

@@ -76,7 +76,7 @@ def trip_doubts(
     if hot.any():
         yield Note(
             "limit_left_out",
-            f"After a trip the hot spot of {describe(thermal.elements[hot.argmax()])} passes "
+            f"After a trip the hot spot of {describe(thermal.elements[hot.argmax()])} exceeds "
             "160 °C, and its emergency limits allow that; give Security(limits=...).",
             compress(thermal.elements, hot),
         )

@@ -1,4 +1,4 @@
-"""Holding the replayed result against every limit."""
+"""Checking the simulated result against every limit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -57,7 +57,7 @@ def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
                 )
             )
 
-    # A branch without a limit is held against its nameplate, so that an overload is not missed.
+    # A branch without a limit is checked against its nameplate, so that an overload is not missed.
     own_limit, branch_owners = study.checked_limit_in(slice(count)), network.owners()
     limit = np.minimum(own_limit, study.switch_limit[:, None])
     check(branch_owners, "loading_percent", loading, 100 * limit, 0.1)

@@ -54,17 +54,19 @@ class Reading(NamedTuple):
 
 
 def verify(result: DispatchResult, security: Security | None = None) -> pd.DataFrame:
-    """Recheck a schedule step by step, with each secured trip actually switched out.
+    """Check a schedule independently, in plain pandapower and ``simulate``.
 
-    The power flow is ``runpp`` with reactive limits for a result of ``ac``, and else ``rundcpp``.
+    Each step gets a power flow, and another with each secured trip switched out. The power flow is
+    ``runpp`` with reactive limits for a result of ``ac``, and otherwise ``rundcpp``.
 
     Args:
-        result: From ``dispatch``, ``compare`` or ``load_result``.
+        result: A result of ``dispatch``, ``compare`` or ``load_result``.
         security: What must hold after a trip; by default the result's own.
 
     Returns:
-        Like ``result.violations``, a row for each element and limit that is exceeded, and with the
-        ``trip`` that gives the worst value. It is empty if all holds.
+        A DataFrame that is empty if all limits hold. Otherwise it has a row for each element and
+        limit that is exceeded: ``table``, ``element``, ``quantity``, ``limit``, the ``worst``
+        value, its ``time`` and ``trip``, and the ``hours`` in total.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(f"verify takes a result of dispatch, not {type(result).__name__}")

@@ -27,9 +27,9 @@ from ..thermal.models._interface import Model
 from ..thermal.models._response import Run
 
 CURRENT, HOT_SPOT, TOP_OIL, AGEING = range(4)
-# A transformer that sits exactly on a limit keeps it, whatever the last digit says.
+# A transformer that sits exactly on a limit keeps it, in spite of rounding.
 ROUNDING_K = 1e-9
-# Stands for the infinite temperature of a runaway, so that a limit left out stays unbroken.
+# Replaces the infinite temperature of a runaway, so that an infinite limit is not exceeded.
 _HOTTEST_C = 1e5
 
 Names = NDArray[np.object_]
@@ -107,7 +107,7 @@ class Ceilings:
         )
 
     def warn_of_late_coolers(self, model: Model, ambient: Floats | float) -> bool:
-        """Warn if a steady load under the rating passes a temperature before coolers start."""
+        """Warn if a steady load below the rating exceeds a temperature before the coolers start."""
         if model.monotone:
             return False
         air = np.linspace(np.min(ambient), np.max(ambient), 12)
@@ -123,8 +123,8 @@ class Ceilings:
             text = (
                 f"a lighter load can be hotter than the answer: at {air[worst]:.0f} °C and "
                 f"{loading[case, worst]:.2f} p.u. the thermostats stop the coolers, and the "
-                f"{part} passes its limit by {over_k[case, worst]:.1f} K; lower on_c and off_c, "
-                "or switch on the hot spot"
+                f"{part} exceeds its limit by {over_k[case, worst]:.1f} K; lower on_c and "
+                "off_c, or switch on the hot spot"
             )
             report(Note("late_coolers", text, excess=over_k[case, worst]))
         return bool(over_k[case, worst] > 0.1)
@@ -132,12 +132,12 @@ class Ceilings:
     def excess_k(self, response: Run, step_h: Floats, *, running: bool = False) -> Floats:
         """How far a response goes beyond each limit, shape (limit, transformer).
 
-        Positive means broken; a limit left out gives minus infinity and costs nothing. All four
-        are in kelvin, so that they compare and are nearly linear in the load: a current counts
-        as its steady hot spot, and the mean ageing rate as the hot spot that ages at that rate.
+        Positive means exceeded; a limit left out gives minus infinity and costs nothing. All four
+        are in kelvin, so that they compare and are nearly linear in the load: a current counts as
+        its steady hot spot, and the mean ageing rate as the hot spot that ages at that rate.
 
-        With ``running`` there is a last axis of time: each step's own excess, and for ageing
-        that of the mean up to the step's end.
+        With ``running`` there is a last axis of time: each step's own excess, and for ageing that
+        of the mean up to the step's end.
         """
 
         def worst(values: Floats) -> Floats:
@@ -164,7 +164,7 @@ class Ceilings:
         return excess if running else excess[..., 0]
 
     def binding(self, response: Run, step_h: Floats) -> tuple[Names, Floats]:
-        """For each transformer, the limit that is nearest or most broken, and its excess in K."""
+        """For each transformer, the limit that is nearest or most exceeded, and its excess in K."""
         excess = self.excess_k(response, step_h)
         return self.names(excess.argmax(axis=0)), excess.max(axis=0)
 

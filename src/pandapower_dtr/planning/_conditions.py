@@ -1,4 +1,4 @@
-"""One transformer with its limits, ambient and starting state: what a loading is replayed under."""
+"""One transformer's checked inputs: its spec, limits, ambient and starting state."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

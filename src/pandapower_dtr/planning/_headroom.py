@@ -13,8 +13,8 @@ from ..thermal.models._response import Run, hot_spot_of
 from ..thermal.models.kinds._lags import LagModel
 from ._ceilings import Ceilings, Names
 
-# Following thermostats is slow, so over this many steps a search settles for less: in p.u., and in
-# K for a guess from full cooling.
+# Thermostats are slow to simulate, so above this many steps a search has wider tolerances: one in
+# p.u., and one in K for a guess from full cooling.
 _LONG, _COARSE_PU, _NEAR_K = 500, 1e-4, 0.02
 _LIGHTER_PEAKS = np.arange(32) / 32
 
@@ -50,7 +50,7 @@ class Headroom(Horizon):
         return self.ceilings.binding(self.present, self.step_h)[1] <= 0
 
     def binding(self, loading: Floats) -> tuple[Names, Floats]:
-        """The limit that is nearest or most broken under a loading, and its excess in K."""
+        """The limit that is nearest or most exceeded under a loading, and its excess in K."""
         return self.ceilings.binding(self.respond(loading), self.step_h)
 
     def largest_addition(self) -> tuple[Floats, Names]:
@@ -152,7 +152,7 @@ class _Search:
         loading = self._base[rows] + x[:, None] * self._direction[rows]
         response = headroom.take(rows).respond(loading)
         names, excess = headroom.ceilings.take(rows).binding(response, headroom.step_h)
-        # What stops x is the limit that broke last, or the current if x ran into its upper end.
+        # The limit on x is the last one that was exceeded, or the current if x is at its upper end.
         at_end = response.loading.max(axis=-1) >= headroom.ceilings.current_pu[rows, 0] - 1e-12
         broken = excess > 0
         self.limit[rows[at_end]] = headroom.ceilings.current_name[rows[at_end], 0]

@@ -76,9 +76,18 @@ class _Shown:
 
 
 def plot_life(results: Results, trafo: int | None = None, *, table: str = "trafo") -> Figure:
-    """Life used against the budget, beside the paper's ageing rate and each result's peak on it.
+    """Plot the life used against its budget, beside the paper's ageing rate at each result's peak.
 
-    ``trafo`` defaults to the transformer that gets hottest.
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+        trafo: The transformer's index in ``table``; by default the one that gets hottest.
+        table: "trafo" or "trafo3w".
+
+    Returns:
+        The figure.
+
+    References:
+        Viafora et al. (2019), doi:10.1109/PTC.2019.8811002.
     """
     shown = _Shown(results, trafo, table)
     figure, (life, rate) = new_figure("ab", (11, 4), width_ratios=(2, 1))
@@ -113,9 +122,17 @@ def plot_temperatures(
     days: float = 3,
     table: str = "trafo",
 ) -> Figure:
-    """Each step's peak hot spot, with the limits dashed, above the loading.
+    """Plot each step's peak hot spot and its limits, above the loading.
 
-    ``start`` defaults to the days in which the results differ most.
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+        trafo: The transformer's index in ``table``; by default the one that gets hottest.
+        start: The first time to show; by default that of the days in which the results differ most.
+        days: The number of days to show.
+        table: "trafo" or "trafo3w".
+
+    Returns:
+        The figure.
     """
     shown = _Shown(results, trafo, table)
     period = shown.period(start, days)
@@ -132,7 +149,18 @@ def plot_losses(
     days: float = 3,
     table: str = "trafo",
 ) -> Figure:
-    """The system's losses above the transformer's, for the days of ``plot_temperatures``."""
+    """Plot the system's losses above those of one transformer.
+
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+        trafo: The transformer's index in ``table``; by default the one that gets hottest.
+        start: The first time to show, as for ``plot_temperatures``.
+        days: The number of days to show.
+        table: "trafo" or "trafo3w".
+
+    Returns:
+        The figure.
+    """
     shown = _Shown(results, trafo, table)
     period = shown.period(start, days)
     figure, (system, own) = new_figure("a;b", (10, 6), sharex=True)
@@ -145,7 +173,14 @@ def plot_losses(
 
 
 def plot_comparison(results: Results) -> Figure:
-    """Totals as bars, above the two days around the highest loading of the last result."""
+    """Plot the totals as bars, above the two days around the last result's highest loading.
+
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+
+    Returns:
+        The figure.
+    """
     last = list(named_results(results).values())[-1]
     if last.transformers.empty:
         raise InputError("no transformer of the result has a thermal model")

@@ -40,11 +40,16 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def plot_panels(*panels: Callable[[Axes], object], columns: int = 2, title: str = "") -> Figure:
-    """One figure of several plots, row by row.
+    """Combine several plots into one figure, row by row.
 
     Args:
-        panels: Each draws on the axes that it is given, as ``result.plot`` or
-            ``functools.partial(result.plot, kind="loading")`` does.
+        *panels: Functions that each draw on the axes that they are given, such as ``result.plot``
+            or ``functools.partial(result.plot, kind="loading")``.
+        columns: The number of plots in a row.
+        title: The figure's title.
+
+    Returns:
+        The figure.
     """
     cells = [*range(len(panels)), *["."] * (-len(panels) % columns)]
     rows = [cells[first : first + columns] for first in range(0, len(cells), columns)]

@@ -35,7 +35,7 @@ def plot_table(found: "EmergencyTable", ax: Axes | None, column: float | None) -
     if column not in columns:
         raise InputError(f"column must be one of {columns.tolist()}, not {column!r}")
     ax = axes_or_new(ax)
-    # A time without end is left out of its line.
+    # An infinite time is left out of its line.
     for prior, values in found.table[column].replace(math.inf, np.nan).unstack().items():
         ax.plot(values.index, values, marker="o", label=f"from {prior:g} p.u.")
     if columns.name == "duration_h":

@@ -14,7 +14,16 @@ from ._transformer_plots import plot_rating
 def plot_forecast(
     forecast: pd.DataFrame, ax: Axes | None = None, *, transformer: Hashable = None
 ) -> Axes:
-    """The normal and emergency ratings over time; of a fleet, those of one ``transformer``."""
+    """Plot the normal and emergency ratings of one transformer over time.
+
+    Args:
+        forecast: The result of ``rating_forecast`` or ``fleet_forecast``.
+        ax: The matplotlib axes to draw on; by default new ones.
+        transformer: For a fleet, the name of the transformer.
+
+    Returns:
+        The axes.
+    """
     time_index(forecast, "forecast")
     if "normal_pu" not in forecast or "step_h" not in forecast:
         raise InputError("forecast must come from rating_forecast", column="forecast")

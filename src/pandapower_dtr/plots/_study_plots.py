@@ -26,10 +26,17 @@ _SWEPT = {
 
 
 def plot_sweeps(sweeps: Mapping[str, pd.DataFrame], columns: Iterable[str]) -> Figure:
-    """Named tables over the reserve margin in percent, after Daminov et al. (2021).
+    """Plot the demand response that is needed against the reserve margin.
 
     Args:
-        columns: Those to draw, a panel each.
+        sweeps: Tables by name, each with the margin in percent as its index.
+        columns: The columns to draw, one in each panel.
+
+    Returns:
+        The figure.
+
+    References:
+        Daminov et al. (2021), doi:10.3390/en14051378.
     """
     names = list(columns)
     rows = np.reshape([*names, *["."] * (len(names) % 2)], (-1, 2)).tolist()
@@ -46,7 +53,18 @@ def plot_sweeps(sweeps: Mapping[str, pd.DataFrame], columns: Iterable[str]) -> F
 
 
 def plot_fatigue_front(front: "FatigueFront", degradation: "Degradation") -> Figure:
-    """The front, and the heat and failure rate at three caps, after Moghadami et al. (2024)."""
+    """Plot cost against fatigue, and the temperature and failure rate at three caps.
+
+    Args:
+        front: The result of ``fatigue_front``.
+        degradation: The Degradation that it was found with.
+
+    Returns:
+        The figure.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101.
+    """
     figure, (cost, day, heat, rate) = new_figure("ab;cd", (13, 8))
     front.plot(cost).set_title("Cost against response fatigue")
     caps = list(front.schedules)
@@ -64,10 +82,17 @@ def plot_fatigue_front(front: "FatigueFront", degradation: "Degradation") -> Fig
 
 
 def plot_utilisation(found: Mapping[str, "Utilisation"], firm: pd.DataFrame) -> Figure:
-    """What deferral gains on each named transformer, after Humayun et al. (2015).
+    """Plot what deferral gains on each of some transformers.
 
     Args:
-        firm: ``simulate`` of the first one's largest demand, were none of it deferred.
+        found: The results of ``utilisation``, by transformer.
+        firm: The result of ``simulate`` for the first one's largest demand, without deferral.
+
+    Returns:
+        The figure.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
     """
     figure, (day, gains, heat, shares) = new_figure("ab;cd", (13, 8))
     name, first = next(iter(found.items()))
@@ -98,11 +123,14 @@ def plot_utilisation(found: Mapping[str, "Utilisation"], firm: pd.DataFrame) -> 
 def plot_security_cost(
     plain: Mapping[str, "DispatchResult"], secure: Mapping[float, Mapping[str, "DispatchResult"]]
 ) -> Figure:
-    """Cost and energy not served against the reaction time, beside those without security.
+    """Plot cost and energy not served against the reaction time, beside those without security.
 
     Args:
-        plain: What ``compare`` gives without ``security``.
-        secure: The same with it, by the reaction time in minutes.
+        plain: The result of ``compare`` without ``security``.
+        secure: The same with ``security``, by the reaction time in minutes.
+
+    Returns:
+        The figure.
     """
     from ..optimise._compare import comparison_table  # the other figures need no pandapower
 

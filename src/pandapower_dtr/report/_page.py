@@ -48,13 +48,17 @@ def write_report(
     title: str | None = None,
     fleet: FleetScreening | None = None,
 ) -> Path:
-    """Write one HTML file that works offline.
+    """Write a report as one HTML file that works offline.
 
     Args:
         results: A result of ``dispatch``, a dict of them as from ``compare``, or a result of
             ``screen_fleet``.
-        title: By default the net's name.
+        path: The file.
+        title: The report's title; by default the net's name.
         fleet: A fleet's ranking, to show with the results of a dispatch.
+
+    Returns:
+        The path of the file.
     """
     if not (fleet is None or isinstance(fleet, FleetScreening)):
         raise InputError(f"fleet must be a result of screen_fleet, not {type(fleet).__name__}")

@@ -92,7 +92,7 @@ def decimals_for(values: Iterable[float], at_least: int = 0) -> int:
 
 
 def amount(value: float) -> str:
-    """What is above nothing never reads as nothing.
+    """Format an amount so that one above zero is never shown as zero.
 
     >>> amount(1234.56), amount(0.42689), amount(0.00002), amount(0)
     ('1,235', '0.427', '< 0.001', '0')

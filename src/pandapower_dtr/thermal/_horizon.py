@@ -1,4 +1,4 @@
-"""Transformers and the weather ahead of them: what any loading is replayed under."""
+"""Transformers with their state and the weather ahead, under which any loading is simulated."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +13,11 @@ from .models._response import Run
 
 @dataclass(frozen=True)
 class Horizon:
-    """Attributes:
+    """The inputs of a simulation, apart from the loading.
 
-    ambient: °C, shape (transformer, step) or (step,). The last step's goes on after it.
-    start: The state now; None or NaN is steady at the first loading.
+    Attributes:
+        ambient: °C, shape (transformer, step) or (step,). The last value holds after the last step.
+        start: The present state. None or NaN starts steady at the first loading.
     """
 
     model: Model

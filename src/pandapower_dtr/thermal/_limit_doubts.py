@@ -1,4 +1,4 @@
-"""What a verdict does not cover: quantities without a limit, and emergency limits held for ever."""
+"""Warnings about quantities without a limit, and about emergency limits used continuously."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,7 +7,7 @@ from typing import Any
 from .._notes import Note
 from ._limits import LABELS, Limits, or_infinite
 
-# For each field of Limits: its peak's name in results, its words, its unit and what rounding adds.
+# For each field of Limits: its peak's name in results, its label, its unit and its tolerance.
 PEAKS = {
     "loading": ("loading_max_pu", LABELS["loading"], "p.u.", 1e-3),
     "hot_spot_c": ("hot_spot_max_c", LABELS["hot_spot_c"], "°C", 0.1),
@@ -18,7 +18,7 @@ PEAKS = {
 def limit_doubts(
     limits: Limits, size: str | float, peaks: Mapping[str, Any], loading_type: str = ""
 ) -> Iterator[Note]:
-    """Why an answer with these ``peaks`` may keep its limits and yet not be fit for every day.
+    """Warn where an answer with these ``peaks`` keeps its limits but is unfit for normal service.
 
     A peak that is not known is NaN. ``size`` is as for ``Limits.iec``, and ``loading_type`` is the
     set that the user named, if any.
@@ -29,7 +29,7 @@ def limit_doubts(
         own, usual = getattr(limits, name), getattr(normal, name)
         passed = not peaks[peak] <= usual + rounding
         if own is None and passed:
-            verb = "may pass" if math.isnan(peaks[peak]) else "passes"
+            verb = "may exceed" if math.isnan(peaks[peak]) else "exceeds"
             yield Note(
                 "limit_left_out",
                 f"the {words} has no limit, and the answer {verb} IEC's {usual:g} {unit} for "
@@ -37,12 +37,13 @@ def limit_doubts(
             )
         elif own is not None and name != "loading" and own >= getattr(long_time, name):
             raised[name] = passed
-    # A limit on ageing is what makes long-time emergency temperatures fit for lasting use.
+    # With a limit on ageing, long-time emergency temperatures can be used continuously.
     budgeted = limits.ageing_rate and or_infinite(limits.hot_spot_c) <= (long_time.hot_spot_c or 0)
     named = "emergency" in loading_type.lower()
     if (named or len(raised) == 2 or any(raised.values())) and not budgeted:
         yield Note(
             "emergency_limits",
-            "emergency limits are used as if they held for ever; IEC 60076-7 means short-time ones "
-            "for under half an hour, and long-time ones for a rare outage, at a high cost in life",
+            "emergency limits are used as if they held continuously; IEC 60076-7 intends the "
+            "short-time limits for less than half an hour, and the long-time limits for a "
+            "rare outage, at a high cost in life",
         )

@@ -54,11 +54,14 @@ _HIGHEST = {"loading": MAX_LOADING_PU, "hot_spot_c": 250, "top_oil_c": 250, "age
 @public
 @dataclass(frozen=True)
 class Limits:
-    """What a transformer may reach. A limit left out is not applied.
+    """The limits on a transformer's current, temperatures and ageing.
+
+    A limit that is left out is not applied.
 
     Attributes:
         loading: Current, in p.u. of rated current.
-        hot_spot_c, top_oil_c: Temperatures, at any moment.
+        hot_spot_c: Hot-spot temperature in °C, at any time.
+        top_oil_c: Top-oil temperature in °C, at any time.
         ageing_rate: Hours of life that may be used per hour in service.
 
     >>> Limits.iec("long_time_emergency", "large")
@@ -89,8 +92,14 @@ class Limits:
 
         Args:
             loading_type: normal_cyclic, long_time_emergency or short_time_emergency.
-            size: small, medium or large, or the three-phase rating in MVA
-                (small up to 2.5, medium up to 100).
+            size: small, medium or large, or the three-phase rating in MVA (small up to 2.5, medium
+                up to 100).
+
+        Returns:
+            The limits on current, hot spot and top oil, with none on ageing.
+
+        References:
+            IEC 60076-7, Loading guide for mineral-oil-immersed power transformers, 2005 edition.
         """
         by_size = _IEC_LIMITS[check_choice("loading_type", loading_type, tuple(_IEC_LIMITS))]
         if not isinstance(size, str):
@@ -124,7 +133,7 @@ def effective_limits(spec: AnySpec, limits: Limits) -> Limits:
 
 
 def hot_spot_limit_name(spec: AnySpec, limits: Limits) -> str:
-    """What ``limited_by`` calls the hot spot's limit, of limits that are effective or as given."""
+    """The name of the hot-spot limit in ``limited_by``. ``limits`` may be effective or as given."""
     bubbles_c = _bubbles_c(spec)
     return "bubbles" if math.inf > bubbles_c <= or_infinite(limits.hot_spot_c) else "hot_spot_c"
 

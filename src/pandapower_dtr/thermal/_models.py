@@ -1,4 +1,4 @@
-"""The one way from specs to a Model: any kinds, in any mix."""
+"""Building a Model from specs of any kinds, in any mix."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ AnySpec: TypeAlias = ThermalSpec | StagedCoolingSpec | ThreeWindingSpec | Bottom
 
 
 def require_any_spec(spec: object, user: str, element: object = None) -> AnySpec:
-    """Refuse what is no thermal model."""
+    """Refuse anything that is not a spec."""
     if not isinstance(spec, AnySpec):
         raise InputError(
             f"{user} takes a ThermalSpec, not {type(spec).__name__}; a StagedCoolingSpec, "
-            "ThreeWindingSpec or BottomOilSpec will do too",
+            "ThreeWindingSpec or BottomOilSpec is accepted too",
             element=element,
             column="spec",
         )

@@ -22,7 +22,7 @@ from .._series import (
 from .._types import Bools, Floats, Ints
 
 _HOTTEST_OIL_C = 200.0
-# A row that lasts this much longer than the short ones around it has lost the rows after it.
+# A row that lasts this much longer than the shorter rows around it is followed by a gap.
 _GAP_RATIO = 1.5
 _NEIGHBOURS = 25
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._notes import Note, merged
 from ._models import AnySpec
 
-# A quarter more current is half as much load loss again.
+# A quarter more current gives over 50 % more load loss.
 _FAR_BEYOND = 1.25
 
 
@@ -18,8 +18,8 @@ def unseen_loading(spec: AnySpec, loading_pu: ArrayLike, name: object = None) ->
     if highest <= _FAR_BEYOND * seen:
         return None
     text = (
-        f"the spec was fitted to loads of up to {seen:.2f} p.u., and this answer rests on "
-        f"{highest:.2f} p.u., where the fit may be far too cool; compare it with a preset or the "
-        "test report"
+        f"the spec was fitted to loads of up to {seen:.2f} p.u., and this answer needs "
+        f"{highest:.2f} p.u., where the fit may give temperatures that are far too low; "
+        "compare it with a preset or the test report"
     )
     return merged({name: [Note("beyond_fit", text, excess=highest / seen)]})[0]

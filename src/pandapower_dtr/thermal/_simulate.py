@@ -50,26 +50,39 @@ def simulate(
     stage: int | pd.Series | None = None,
     tap: float | pd.Series | Mapping[Hashable, float | pd.Series] | pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Run transformers through a loading and ambient history.
+    """Simulate the temperatures and ageing of transformers under a loading and ambient history.
 
-    Row t holds from t until the next row. ``top_oil_c`` and ``hot_spot_c`` are the temperatures at
-    the end of that step, ``hot_spot_peak_c`` the highest inside it and ``aged_h`` the life used
-    during it. ``final_state`` of the result continues the run. A StagedCoolingSpec,
-    ThreeWindingSpec or BottomOilSpec adds columns of its own after these.
+    Row t holds from t until the next row. ``final_state`` of the result continues the simulation.
 
     Args:
         spec: One spec, or one for each column of ``loading``.
-        loading: p.u. of rated current; reverse flow (negative) heats alike. A DataFrame runs one
-            transformer per column, and the result's columns are then (quantity, transformer).
-            A three-winding unit runs alone, on the columns hv, mv and lv.
-        ambient: °C: a number, a Series, or a column per transformer.
-        state: Where to start; without it, steady at the first row.
+        loading: Current in p.u. of rated current. Reverse flow (negative) heats the same. A
+            DataFrame simulates one transformer per column, and the result's columns are then
+            (quantity, transformer). A three-winding unit is simulated alone, on the columns hv, mv
+            and lv.
+        ambient: Air temperature in °C: a number, a Series, or a column per transformer.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
         method: "exact", or for a ThermalSpec "difference", the explicit steps of IEC 60076-7.
-        end: When the last row ends; by default it lasts as long as the row before.
-        stage: For a StagedCoolingSpec, the stage that runs in place of the thermostats' choice:
-            a number, or a Series whose values hold from each of its own times to the next.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        stage: For a StagedCoolingSpec, the stage that runs, in place of the thermostats' choice. It
+            is a number, or a Series whose values hold from each of its own times to the next.
         tap: The tap position, for a spec with ``tap_load_loss_kw``: a number, a Series on the
-            loading's times, or one of them for each transformer.
+            loading's times, or one of these for each transformer.
+
+    Returns:
+        A DataFrame on the loading's times, with these columns:
+
+        - ``top_oil_c``, ``hot_spot_c``: The temperatures at the end of the step, in °C.
+        - ``hot_spot_peak_c``: The highest hot spot within the step, in °C.
+        - ``aged_h``: The insulation life used in the step, in hours.
+        - ``stage``: With cooling stages, the one that runs at the end of the step.
+        - ``hot_spot_hv_c``, ``hot_spot_peak_hv_c``, ``aged_hv_h``: With three windings, the same
+          for each winding (also mv and lv).
+        - ``bottom_oil_c``, ``average_winding_c``: For a BottomOilSpec, in °C.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers. IEEE C57.91-2011,
+        Guide for loading mineral-oil-immersed transformers, Clause 7 and Annex G.
 
     >>> hours = pd.date_range("2025-01-01", periods=3, freq="h")
     >>> run = simulate(ThermalSpec.preset("ONAF"), pd.Series(1.0, hours), 20)
@@ -125,9 +138,18 @@ def simulate_from_top_oil(
     state: AnyState | None = None,
     end: object = None,
 ) -> pd.DataFrame:
-    """Like ``simulate`` for one transformer, with measured top oil (°C) in place of the oil model.
+    """Simulate one transformer's hot spot from its measured top oil, in place of the oil model.
 
-    Each reading holds until the next row, as the loading does.
+    Args:
+        spec: The transformer's thermal parameters.
+        loading: Current in p.u. of rated current; for three windings, the columns hv, mv and lv.
+        top_oil: Measured top oil in °C. Each reading holds until the next row, as the loading does.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        A DataFrame as from ``simulate``: ``top_oil_c``, ``hot_spot_c`` and ``hot_spot_peak_c`` in
+        °C, and ``aged_h`` in hours.
 
     >>> hours = pd.date_range("2025-01-01", periods=2, freq="h")
     >>> load, oil = pd.Series(1.0, hours), pd.Series([60, 64], hours)
@@ -145,7 +167,7 @@ def simulate_from_top_oil(
     oil = top_oil_values(top_oil)
     step_h = step_hours(index, end)
 
-    # The readings stand in for an ambient that reaches oil with no lag and no rise of its own.
+    # The readings act as an ambient that reaches the oil with no lag and no rise.
     def without_oil(own: Parameters) -> Parameters:
         zero = np.zeros_like(own.x)
         return replace(own, top_oil_rise_k=zero, ambient_surcharge_k=zero, ambient_lags=zero > 0)
@@ -164,10 +186,19 @@ def simulate_from_top_oil(
 def steady_state(
     spec: AnySpec, loading: float, ambient: float, *, age_h: float = 0.0, used_life_h: float = 0.0
 ) -> Any:
-    """The state of any spec after a long time at one loading (p.u.) and ambient (°C).
+    """Find the state of any spec after a long time at a constant loading and ambient.
 
-    It is of the kind that ``final_state`` gives. Fans that would cycle are just switching on, and
-    three windings each carry the loading.
+    Fans that would cycle are just switching on. Three windings each carry the loading.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        loading: Current in p.u. of rated current.
+        ambient: Air temperature in °C.
+        age_h: Time in service, in hours.
+        used_life_h: Insulation life used so far, in hours.
+
+    Returns:
+        A state of the kind that ``final_state`` gives for this spec.
 
     >>> round(steady_state(ThermalSpec.preset("ONAN"), loading=1.0, ambient=20).hot_spot_c, 6)
     98.0
@@ -192,16 +223,20 @@ def steady_state(
 
 
 def final_state(result: pd.DataFrame) -> Any:
-    """The state at the end of a ``simulate`` result; a dict for many transformers.
+    """Get the state at the end of a simulation, from which another one can start.
 
-    It is a ThermalState for a ThermalSpec, a BottomOilState for a BottomOilSpec, and otherwise a
-    CompoundState.
+    Args:
+        result: The whole, unchanged result of ``simulate``.
+
+    Returns:
+        A ThermalState for a ThermalSpec, a BottomOilState for a BottomOilSpec, and otherwise a
+        CompoundState. For many transformers, a dict of them.
     """
     stored = getattr(result, "attrs", {}).get("final_state")
     if stored and isinstance(result, pd.DataFrame) and len(result) and "top_oil_c" in result:
         states = [state_from_fields(values) for values in stored["states"]]
         many = isinstance(result.columns, pd.MultiIndex)
-        # pandas hands attrs on to slices, whose state this is not.
+        # pandas copies attrs to slices, but the state belongs to the whole result.
         ends = np.atleast_1d(result["top_oil_c"].iloc[-1])
         same_end = result.index[-1] == pd.Timestamp(stored["last_row"])
         if same_end and list(ends) == [state.top_oil_c for state in states]:

@@ -17,7 +17,7 @@ _THERMOSTAT_GRID_H = 1 / 12
 
 @dataclass(frozen=True)
 class Timeline:
-    """When steps begin, in hours. The last one goes on without end."""
+    """The start of each step, in hours. The last step has no end."""
 
     begins_h: Floats
 

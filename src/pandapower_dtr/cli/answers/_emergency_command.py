@@ -80,7 +80,7 @@ def emergency(given: Given) -> Answer:
     )
     check_duration_count(len(minutes))
     present, ahead_c, carrying = _now(given, spec)
-    # One warning of loads beyond a fit stands for all the ratings.
+    # One warning about loads beyond a fit covers all the ratings.
     outlook = _Outlook(
         changed_spec(carrying, seen_loading_pu=None), present.state, ahead_c, *_limits(given, spec)
     )
@@ -111,7 +111,7 @@ def emergency(given: Given) -> Answer:
         report(
             Note(
                 "zero_rating",
-                "a rating of 0 means that a limit for that duration is passed already",
+                "a rating of 0 means that a limit for that duration is exceeded already",
             )
         )
     sets = {"short_time": outlook.short, "long_time": outlook.long}
@@ -187,7 +187,7 @@ def _limits(given: Given, spec: AnySpec) -> Iterator[Limits]:
             iec = iec_emergency(minutes, Limits.iec(size=size), per_pu(given).get("mva"))
         limits = effective_limits(spec, replace(iec, **own_limits(given)))
         if limits.hot_spot_c is None:
-            text = "IEC's short-time limits for a small unit leave the temperatures free"
+            text = "IEC's short-time limits for a small unit set no limit on the temperatures"
             report(Note("limit_left_out", text))
         if given.get("limits") == "short_time_emergency":
             text = "short-time limits are meant for under half an hour, not for every duration"
@@ -200,11 +200,11 @@ def _decision(given: Given, outlook: _Outlook, path: dtr.Emergency) -> Iterator[
     if path.limited_by is None:
         yield f"At {load} no emergency limit is reached, however long it lasts."
     elif not left_h:
-        yield f"No time: at {load}, {limit_named(path.limited_by)} is passed at once."
+        yield f"No time: at {load}, {limit_named(path.limited_by)} is exceeded at once."
     elif left_h == _SHORT_TIME_H:
         yield (
             f"You have {lasting(left_h)} at {load}. The short-time limits then end, and "
-            f"{limit_named(path.limited_by)} for a longer emergency is passed."
+            f"{limit_named(path.limited_by)} for a longer emergency is exceeded."
         )
     else:
         yield f"You have {lasting(left_h)} at {load}, until {limit_named(path.limited_by)}."

@@ -45,7 +45,7 @@ def fleet(given: Given) -> Answer:
     ]
     if len(found.failed) or shown["in_doubt"].any():
         answer.append(
-            f"Without a result: {len(found.failed)}. In doubt: {shown['in_doubt'].sum()}."
+            f"Without a result: {len(found.failed)}. With warnings: {shown['in_doubt'].sum()}."
         )
     return {
         "answer": answer,

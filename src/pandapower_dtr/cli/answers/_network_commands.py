@@ -67,7 +67,9 @@ def _study(given: Given) -> dict[str, Any]:
 
 
 def _with_doubts(results: Results, doubts: Sequence[Note]) -> Results:
-    """A dispatch has not seen what was assumed in reading its inputs, and its report must say."""
+    """Add the warnings from reading the inputs, which the dispatch has not seen but its report
+    needs.
+    """
     if isinstance(results, dtr.DispatchResult):
         return replace(results, notes=tuple(dict.fromkeys([*doubts, *results.notes])))
     return {name: cast(Any, _with_doubts(own, doubts)) for name, own in results.items()}

@@ -105,7 +105,7 @@ def simulate(given: Given) -> Answer:
         history,
         title="Temperatures and life used",
         answer=[
-            f"It passed the limit on {broken}." if exceeded else "It kept its limits.",
+            f"It exceeded the limit on {broken}." if exceeded else "It kept its limits.",
             f"The hot spot reached {figures['hot_spot_max_c']:.1f} °C at "
             f"{when(figures['hottest_time'])}, and the load "
             f"{said(given, figures['loading_max_pu'])} at its peak.",
@@ -121,7 +121,7 @@ def rating(given: Given) -> Answer:
     spec, ambient, limits = spec_of(given), ambient_of(given, alone=True), limits_of(given)
     table = dtr.rating(spec, ambient, limits)
     lowest = table.iloc[table["rating_pu"].argmin()]
-    carries = f"{said(given, lowest['rating_pu'], down=True)} for ever"
+    carries = f"{said(given, lowest['rating_pu'], down=True)} continuously"
     carries = carries if lowest["rating_pu"] else "nothing"
     carries += f", set by {limit_named(lowest['limited_by'])}"
     if isinstance(ambient, pd.Series):
@@ -173,7 +173,7 @@ def reserve(given: Given) -> Answer:
     names = ("added_pu", "limited_by", "critical_time", "multiplier", "multiplier_limited_by")
     figures = attributes(found, *names, "conventional_pu", "within_limits")
     figures |= growth_figures(found.growth)
-    # The answer vouches for three loadings: as it is, with the load added, and multiplied.
+    # The answer covers three loadings: as it is, with the load added, and multiplied.
     scaled = [loading * factor for factor in (1, found.multiplier) if np.isfinite(factor)]
     runs = [
         run_through(spec, history.assign(loading_pu=own)).assign(loading_pu=own) for own in scaled
@@ -187,7 +187,7 @@ def reserve(given: Given) -> Answer:
         percent = np.floor(1000 * (found.multiplier - 1) + 1e-6) / 10
         verb = "can grow" if percent >= 0 else "must shrink"
         answer.append(f"Or the whole load {verb} by {abs(percent):g} %.")
-    answer.append(f"By the nameplate rule the room is {said(given, found.conventional_pu)}.")
+    answer.append(f"By the nameplate rule the reserve is {said(given, found.conventional_pu)}.")
     answer += growth_in_words(given, found.growth)
     return _deliver(
         given,
@@ -206,7 +206,7 @@ def _room(given: Given, found: dtr.Reserve) -> str:
         return "No constant change of load keeps them in both directions of flow."
     cause = f"{limit_named(found.limited_by)}, at {when(found.critical_time)}"
     if found.added_pu < 0:
-        return f"A constant {said(given, -found.added_pu)} has to go, for {cause}."
+        return f"A constant {said(given, -found.added_pu)} must be removed, because of {cause}."
     return f"It can take a constant {said(given, found.added_pu, down=True)} more, set by {cause}."
 
 

@@ -34,7 +34,7 @@ def named(given: Given, prefix: str, *names: str | Option) -> Given:
 
 
 def refuse(given: Given, cause: str, *names: str | Option) -> None:
-    """An option that would go unheeded must not pass as if it had been applied."""
+    """Refuse an option that would be ignored."""
     for name in pick(given, *names):
         raise InputError(f"{flag_of(name)} {cause}")
 

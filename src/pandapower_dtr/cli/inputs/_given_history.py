@@ -28,7 +28,7 @@ from ._unit_figures import said, when
 
 _UNUSED = ("unused_column", "other_column")
 _PLATE = ("rated_kva", "rated_kv", "rated_a")
-# A history may stop this long before the moment that it is to give the state for.
+# A history may end this long before the time for which it is to give the state.
 _STALE_H = 1.0
 _OIL_DIFFERS_K, _FAR_COOLER_K = 5.0, 15.0
 

@@ -98,7 +98,7 @@ class AcReplay:
         """``trip`` is out of service throughout; of ``parallel`` units, one is.
 
         Gens keep their reactive limits, unless the replay ``keeps_points`` for a linearisation.
-        Where the net without a trip then has no solution, the flow without those limits stands.
+        Where the net without a trip then has no solution, the flow without those limits is used.
         """
         self._sources, self._trip = Sources(net, network), trip
         self._network, self._keeps_points = network, keeps_points
@@ -219,9 +219,10 @@ class AcReplay:
     def run_towards(
         self, schedule: Schedule, times: pd.DatetimeIndex, start: Schedule | None
     ) -> tuple[AcFlows, Schedule]:
-        """The flows of the schedule, and itself; or of one nearer to ``start`` that converges.
+        """The flows of the schedule, or of one nearer to ``start`` that converges; and that
+        schedule.
 
-        Without a start, the way leads from a net in which no unit runs.
+        Without a start, it is a net in which no unit runs.
         """
         if unknown := start is None:
             start = {k: v * (k[1] not in ("p_mw", "q_mvar")) for k, v in schedule.items()}
@@ -248,7 +249,8 @@ class AcReplay:
 
     def _solve(self, topology: bytes, time: pd.Timestamp, iterations: int) -> None:
         net = self._net
-        # pandapower cannot recycle its matrices with DC lines, whose stand-in gens it removes.
+        # pandapower cannot recycle its matrices with DC lines, since it removes their auxiliary
+        # gens.
         if topology == self._topology and net.dcline.empty:
             try:
                 pp.runpp(net, recycle={"bus_pq": True, "gen": True, "trafo": False})

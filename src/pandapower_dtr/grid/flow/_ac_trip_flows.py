@@ -53,9 +53,10 @@ class _Outage:
 
 
 class AcTripFlows:
-    """Takes each element out of the solved admittances, and asks ``runpp`` where that fails.
+    """Takes each element out of the solved admittances, and calls ``runpp`` where that fails.
 
-    A gen holds its voltage only as far as its reactive limits allow. ``replay`` keeps its points.
+    A gen holds its voltage only as far as its reactive limits allow. ``replay`` must keep its
+    operating points.
     """
 
     def __init__(self, net: Net, network: Network, replay: AcReplay | None = None) -> None:

@@ -60,7 +60,7 @@ class Network:
     table: np.ndarray
     element: Ints
     parallel: Floats
-    """How many like units a branch stands for."""
+    """The number of identical units that a branch represents."""
     in_service: Bools
     from_node: Ints
     to_node: Ints

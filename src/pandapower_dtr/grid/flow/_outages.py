@@ -20,10 +20,15 @@ BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 @public
 @dataclass(frozen=True)
 class Outage:
-    """A line, trafo, trafo3w or impedance that is off from ``start`` until ``end``.
+    """A planned outage of one branch.
 
-    Every step that overlaps the period counts. None means from the study's start or to its end;
-    a time without a zone is on the study's clock.
+    Every step that overlaps the period counts. A time without a zone is in the study's time zone.
+
+    Attributes:
+        table: "line", "trafo", "trafo3w" or "impedance".
+        index: The element's index in that table.
+        start: When it is switched off; None is the start of the study.
+        end: When it is switched on again; None is the end of the study.
     """
 
     table: str

@@ -1,4 +1,4 @@
-"""DC flows after a branch element trips, by outage factors."""
+"""DC flows after a branch element trips, by line outage distribution factors (LODF)."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ._network import Network
 from ._topology import angle_solver, islands
 
 _TRIPS_AT_ONCE = 128
-# Where less of a transfer across the tripped branches goes round them, look for an island.
+# If less than this share of a transfer bypasses the tripped branches, there may be an island.
 _HARDLY_BYPASSED = 1e-5
 
 

@@ -1,4 +1,4 @@
-"""Which elements of a net the labels in a user's file mean, and doubts about them."""
+"""Which elements of a net the labels in a user's file mean, and warnings about them."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A MATPOWER case as a net: pandapower's converter, with what it misreads or drops put right."""
+"""A MATPOWER case as a net: pandapower's converter, with its errors and omissions corrected."""
 
 import warnings
 from pathlib import Path
@@ -79,7 +79,7 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     branch[branch[:, TAP] == 0, TAP] = 1
     branch[np.isinf(branch[:, RATE_A]), RATE_A] = 0
     off_nominal = (branch[:, TAP] != 1) | (branch[:, SHIFT] != 0)
-    # Of these the converter would make mere impedances. They go last, so that the other
+    # The converter would turn these into plain impedances. They go last, so that the other
     # transformers keep the indices that pandapower gives them.
     nominal = ~off_nominal & (start_kv != end_kv)
     trafos = np.concatenate([np.flatnonzero(off_nominal), np.flatnonzero(nominal)])

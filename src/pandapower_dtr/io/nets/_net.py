@@ -45,17 +45,26 @@ def read_net(
     f_hz: float = 50.0,
     **options: Any,
 ) -> Net:
-    """Read a pandapower JSON or Excel file, or a MATPOWER case (.m or .mat). No code in it is run.
+    """Read a network from a pandapower JSON or Excel file, or from a MATPOWER case.
+
+    No code in the file is run.
 
     Args:
-        transformers: A table with a row of thermal data per transformer; see docs/network-files.md.
-        preset, limits: For what its rows leave open. By default the net's ``cooling_type`` and
-            IEC's normal cyclic limits for the size. Without a table, ``preset`` goes to every
-            transformer that has no thermal data yet.
-        loading_type: IEC's limits of this type for each size, which ``limits`` then changes.
-        match_by: "name" or "index", where the table's labels could be either.
+        path: The file: .json, .xlsx, .m or .mat.
+        transformers: A file or DataFrame with a row for each transformer; the manual's page on
+            network files lists its columns.
+        preset: The thermal data for rows that give none; by default the net's ``cooling_type``.
+            Without a table, it is given to every transformer that has no thermal data yet.
+        limits: The limits for rows that give none; by default IEC's normal cyclic limits for each
+            size.
+        loading_type: Use IEC's limits of this type for each transformer's size. ``limits`` then
+            overrides single values.
+        match_by: "name" or "index", if the table's labels could be either.
         f_hz: The frequency of a MATPOWER case, which does not state it.
-        **options: For the table, as for ``read_series``.
+        **options: How to read the table, as for ``read_series``.
+
+    Returns:
+        The net, with the thermal data stored on its transformers.
     """
     with collect_notes() as notes:
         file, settings, spec = existing_file(path), Options.of(options), default_spec(preset)
@@ -110,7 +119,7 @@ def _add_thermal_data(
             for own, same in alike.items():
                 add_thermal_model(net, same, spec, own, table=table)
         if limits != DefaultLimits() and have:
-            cause = "the limits are not applied to {}, which the net already has limits for"
+            cause = "the limits are not applied to {}, for which the net already has limits"
             doubt("unused_option", "the net", cause, [*map(describe, have)])
     elif limits != DefaultLimits():
         raise InputError("limits apply to a table of transformers or a preset; give one of them")

@@ -49,16 +49,21 @@ def read_profiles(
     match_by: str | None = None,
     **options: Any,
 ) -> dict[Key, pd.DataFrame]:
-    """Read the ``profiles`` of a dispatch: a time column, and a column per element of ``net``.
+    """Read the ``profiles`` of a dispatch, from files with a time column and a column per element.
 
-    Elements go by name or index. A unit after one, as in "Mill Road [kW]", is converted. Files at
-    different steps are put on the finest. Each frame's ``attrs["source"]`` says what was read.
+    Elements are matched by name or index. A unit after the name, as in "Mill Road [kW]", is
+    converted. Files with different steps are put on the finest.
 
     Args:
-        files: A mapping such as ``{"load.p_mw": "loads.csv"}``; a folder of files, or a workbook of
+        net: The net whose elements the columns name.
+        files: A mapping such as ``{"load.p_mw": "loads.csv"}``; a folder of files or a workbook of
             sheets, named like ``load.p_mw``; or one file with columns like ``load.p_mw.Mill Road``.
-        match_by: "name" or "index", where the columns' labels could be either.
-        **options: As for ``read_series``.
+        match_by: "name" or "index", if the columns' labels could be either.
+        **options: How to read the files, as for ``read_series``.
+
+    Returns:
+        A DataFrame of time by element for each (table, column). Its ``attrs["source"]`` says what
+        was read.
     """
     require_net(net)
     frames: dict[Key, pd.DataFrame] = {}
@@ -133,7 +138,7 @@ def _sources(
 
 
 def _is_profile(name: str) -> bool:
-    """Whether a file or sheet is meant as a profile, so that a misspelt one is not passed over."""
+    """Whether a file or sheet is meant as a profile, so that a misspelt one is not skipped."""
     table, dot, quantity = name.lower().partition(".")
     if key(name) in _KEYS or (dot and key(table) in map(key, PROFILE_COLUMNS)):
         return True

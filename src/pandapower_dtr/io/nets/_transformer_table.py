@@ -46,7 +46,9 @@ _SEVERAL_RATINGS = re.compile(r"(?i)\d *([km]va)? *[/\\|–-] *\d")
 
 @dataclass(frozen=True)
 class DefaultLimits:
-    """For what a row leaves open: ``given`` alone, or IEC's of a ``loading_type`` changed by it."""
+    """The limits for rows without any: ``given`` alone, or IEC's for a ``loading_type``, changed by
+    it.
+    """
 
     given: Limits | None = None
     loading_type: str | None = None
@@ -66,7 +68,7 @@ class DefaultLimits:
 
 def default_limits(limits: Limits | None, loading_type: str | None) -> DefaultLimits:
     if loading_type is not None:
-        Limits.iec(loading_type)  # a wrong name is the call's fault, and not a row's
+        Limits.iec(loading_type)  # a wrong name is an error of the call, and not of a row
     return DefaultLimits(None if limits is None else require_limits(limits), loading_type)
 
 
@@ -227,7 +229,7 @@ class TransformerTable:
         limits: DefaultLimits,
         own: Limits,
     ) -> None:
-        """Say where one input is passed over for another that allows more."""
+        """Warn where one input is overridden by another that allows more."""
         given = limits.stated
         if limits.loading_type:
             given = vars(limits.of(size))

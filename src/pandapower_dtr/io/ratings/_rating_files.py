@@ -34,9 +34,14 @@ def rounded_down(ratings: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_ratings(ratings: pd.DataFrame, path: FilePath) -> None:
-    """Write a forecast or a table of ratings as .csv, .xlsx or .parquet, rounded down.
+    """Write a forecast or a table of ratings to a file, with each rating rounded down.
 
-    Its notes, if it has any, stand in the first rows of a last column.
+    Any notes are written into the first rows of a last column.
+
+    Args:
+        ratings: The result of ``rating_forecast``, ``fleet_forecast``, ``ambient_ratings`` or
+            ``seasonal_ratings``.
+        path: A file that ends in .csv, .xlsx or .parquet.
     """
     table = rounded_down(ratings)
     if (notes := list(ratings.attrs.get("notes", ()))) and len(table):

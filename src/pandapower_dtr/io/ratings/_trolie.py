@@ -45,19 +45,26 @@ def write_trolie(
     last_updated: object = None,
     skip_unrated: bool = False,
 ) -> None:
-    """Write a forecast as a TROLIE proposal in JSON, or nothing if the schema would refuse it.
+    """Write a forecast as a TROLIE proposal in JSON. Nothing is written if the schema would refuse
+    it.
 
     Args:
-        forecast: From ``rating_forecast`` with a nameplate, or from ``fleet_forecast``.
+        forecast: The result of ``rating_forecast`` with a nameplate, or of ``fleet_forecast``.
+        path: The file.
         provider: The sender's identifier, such as its NERC id.
-        resource_id: What the receiver calls the transformer. For a fleet, a mapping from its
-            names, which are the default.
+        resource_id: The receiver's name for the transformer. For a fleet it is a mapping from the
+            transformers' names, which are the default.
         unit: "mva" or "amps".
-        duration_names: By minutes; 240, 30 and 15 are "lte", "ste" and "dal" by default.
-        timezone: The clock on which times are written, and that of times without a zone.
-        origin_id, last_updated: By default a random UUID, and now.
-        skip_unrated: Leave out, with a warning, the transformers of a fleet with a rating that
-            the schema refuses, such as 0. Otherwise one of them stops the proposal.
+        duration_names: The receiver's names for the emergency durations, by minutes. By default
+            240, 30 and 15 are "lte", "ste" and "dal".
+        timezone: The zone in which times are written, and that of times without a zone.
+        origin_id: The proposal's identifier; by default a random UUID.
+        last_updated: The proposal's time stamp; by default now.
+        skip_unrated: Whether to leave out, with a warning, a fleet's transformers whose ratings the
+            schema refuses, such as 0. Otherwise one of them stops the whole proposal.
+
+    References:
+        LF Energy, the TROLIE specification, github.com/trolie/spec.
     """
     unit = check_choice("unit", unit, tuple(_UNITS))
     if isinstance(forecast, pd.DataFrame):
@@ -121,7 +128,7 @@ def write_trolie(
 
 
 def check_proposal_size(periods: int, durations: int = 1) -> None:
-    """Refuse what TROLIE cannot take, which need not be rated first."""
+    """Refuse a proposal that is too large for TROLIE, before any rating is calculated."""
     _count("periods", periods, _MOST_PERIODS)
     _count("emergency durations", durations, _MOST_DURATIONS)
 

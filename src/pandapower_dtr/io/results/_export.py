@@ -30,13 +30,18 @@ def totals_table(named: Mapping[str, DispatchResult]) -> pd.DataFrame:
 
 
 def export_result(results: Results, path: FilePath, *, all_sheets: bool = False) -> Path:
-    """Write a result, or a comparison's dict of them, for use in a spreadsheet.
+    """Write results as an Excel workbook or as CSV files.
 
     Args:
-        path: A workbook if it ends in .xlsx. Otherwise a folder, which gets a CSV file per table,
-            such as ``trafo.hot_spot_c.csv``, and for a comparison a subfolder per result.
-        all_sheets: Show every sheet of a workbook, after their list. By default it opens on an
-            overview, and all but the main tables are hidden.
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+        path: A workbook if it ends in .xlsx. Otherwise it is a folder, which gets a CSV file for
+            each table, such as ``trafo.hot_spot_c.csv``, and a subfolder for each result of a
+            comparison.
+        all_sheets: Whether to show every sheet of a workbook. By default it opens on an overview,
+            and all but the main tables are hidden.
+
+    Returns:
+        The path that was written.
     """
     named, target = named_results(results), Path(path).expanduser()
     several = not isinstance(results, DispatchResult)
@@ -58,8 +63,8 @@ def export_result(results: Results, path: FilePath, *, all_sheets: bool = False)
             write_workbook(sheets, target, overview_table(named), hidden)
     elif suffix in (".csv", ".xls", ".xlsm", ".ods", ".parquet", ".zip") and not target.is_dir():
         raise InputError(
-            f"a result is many tables, so {target.name} will not do; name a folder for CSV files, "
-            "or a workbook that ends in .xlsx"
+            f"a result has many tables, so it cannot be written to {target.name}; name a "
+            "folder for CSV files, or a workbook that ends in .xlsx"
         )
     else:
         with ExitStack() as files:  # none is replaced until all are written

@@ -1,4 +1,4 @@
-"""The totals that someone decides by, for reports and workbooks."""
+"""The totals on which a decision rests, for reports and workbooks."""
 
 from collections.abc import Mapping
 
@@ -27,10 +27,10 @@ _ROUNDING_MWH = 1e-6
 
 
 def decision_totals(named: Mapping[str, DispatchResult]) -> pd.DataFrame:
-    """``comparison_table`` with energy not served apart from cost, less rows that do not apply.
+    """``comparison_table`` with energy not served apart from cost, and only the rows that apply.
 
-    A saving is on energy alone. Serving more load is no loss and serving less is no saving, so
-    those have none.
+    A saving is on energy alone. It is left out where a lower cost comes with less load served, or a
+    higher cost with more.
     """
     table = comparison_table(named).T.drop(columns="saving_percent")
     served = table["served_mwh"] = pd.Series(

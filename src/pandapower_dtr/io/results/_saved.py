@@ -36,7 +36,15 @@ _MANIFEST = "manifest.json"
 
 
 def save_result(results: Results, path: FilePath) -> Path:
-    """Save a result, or a comparison's dict of them, to one file such as ``study.zip``."""
+    """Save results to one file, from which ``load_result`` restores them exactly.
+
+    Args:
+        results: A result of ``dispatch``, or a dict of them by name, as from ``compare``.
+        path: The file, such as ``study.zip``.
+
+    Returns:
+        The path of the file.
+    """
     named = named_results(results)
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         writer = _Writer(archive)
@@ -58,7 +66,14 @@ def save_result(results: Results, path: FilePath) -> Path:
 
 
 def load_result(path: FilePath) -> Any:
-    """What ``save_result`` was given: a DispatchResult, or a dict of them. No code is run."""
+    """Load results that ``save_result`` has written. No code in the file is run.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A DispatchResult, or a dict of them if a dict was saved.
+    """
     file = existing_file(path)
     try:
         archive = zipfile.ZipFile(file)
@@ -125,7 +140,8 @@ class _Writer:
         }
         return {
             "values": to_plain({name: part for name, part in parts.items() if name not in frames}),
-            # These two stand apart, so that a release without them can still open the file.
+            # These two are stored separately, so that a release without them can still open the
+            # file.
             "note_details": [note.to_dict() for note in result.notes],
             "windows": self.keyed(windows, folder),
             "frames": self.keyed(frames, folder),

@@ -203,7 +203,9 @@ def _fill(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> Any
                 sheet.write(row, column, value, style)
             elif isinstance(value, pd.Timestamp) and value.tz is None:
                 sheet.write_datetime(row, column, value.to_pydatetime(warn=False), clock)
-            elif (text := str(value)).startswith("<r>"):  # as one string, this would pass as XML
+            elif (text := str(value)).startswith(
+                "<r>"
+            ):  # as one string, this would be taken for XML
                 sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
             else:
                 sheet.write_string(

@@ -1,4 +1,4 @@
-"""Readings that are valid numbers, yet hardly what they are taken for."""
+"""Warnings about readings that are valid numbers, but probably not what they are taken for."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def meter_doubts(
 ) -> dict[int, str]:
     """Why a meter looks dead or frozen, by its row in ``values``: (meter, time) or (time,).
 
-    A load made up for a test is not in doubt: it has few steps, or is one round number.
+    A synthetic test load gets no warning: it has few steps, or is one round number.
 
     >>> meter_doubts(np.array([[0, 0], [600, 600]]), pd.date_range("2025-07-01", periods=2))
     {0: 'every reading is 0, so the meter looks dead'}
@@ -45,7 +45,8 @@ def meter_doubts(
     varying = outlasts & (runs[meter] >= _VARYING_RUNS)
     constant = (rows == count) & (hours > _CONSTANT_H)
     constant[constant] = [not _is_round(v) for v in value[constant]]
-    # Half the time will do for a meter that stands still only once: nights and shifts come again.
+    # Half the time is enough for a meter that stands still only once, since nights and shifts would
+    # repeat.
     once = outlasts & (runs[meter] >= _FEWEST_RUNS) & (np.bincount(meter)[meter] == 1)
     once &= hours > stuck_h / 2 - 1e-6
     once[once] = [
@@ -76,7 +77,7 @@ def _is_out_of_place(value: float, readings: Floats) -> bool:
 def ambient_doubt(
     celsius: Floats, index: pd.DatetimeIndex, loading: Floats | None = None
 ) -> str | None:
-    """Why a temperature is hardly that of the air. A constant one is taken as meant."""
+    """Why a temperature is probably not that of the air. A constant one is accepted."""
     if not np.ptp(celsius):
         return None
     verdict = "so it looks like the oil's temperature, or °F, and not the air's in °C"

@@ -16,15 +16,20 @@ def parse_reading_flags(
     names: Iterable[str] | Callable[..., object],
     argv: Sequence[str] | None = None,
 ) -> Namespace:
-    """Parse a script's arguments, with flags for reading a file, which the parser's help lists.
+    """Parse a script's arguments, and add flags for reading a file to its parser.
 
-    They must be spelled in full, so that short forms of the script's own flags stay unambiguous.
+    These flags must be spelled in full, so that short forms of the script's own flags stay
+    unambiguous.
 
     Args:
-        names: A reader, such as ``read_loading``, for a flag for every option that its messages
-            name. The result's ``reading`` then holds those that were given, by these flags or the
-            script's own, to pass on as keywords; ``rated_kva`` is left to the script.
-            Or the names of some options, whose values are then text, or None if absent.
+        parser: The script's parser.
+        names: A reader such as ``read_loading``, to add a flag for each of its options. Or the
+            names of some options, whose values are then text, or None if absent.
+        argv: The arguments; by default those of the command line.
+
+    Returns:
+        The parsed arguments. For a reader, their ``reading`` holds the options that were given, to
+        pass on as keywords. ``rated_kva`` is left to the script.
 
     >>> from pandapower_dtr import read_loading
     >>> parser = ArgumentParser()

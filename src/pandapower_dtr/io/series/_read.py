@@ -46,23 +46,29 @@ def read_timeline(
 def read_series(
     path: FilePath, columns: str | Sequence[str] | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Read a time series from CSV (also packed), Excel or Parquet, without converting units.
+    """Read a time series from a CSV, Excel or Parquet file, without converting units.
+
+    A CSV file may be compressed. The options are needed only if a message asks for one:
+
+     - ``sheet``, ``encoding``, ``delimiter``, ``header_row`` (from 1): Where the table is.
+     - ``decimal``: "." or ",".
+     - ``time_column``: A name, or those of a date column and a clock column.
+     - ``date_order``: "dmy", "mdy" or "ymd".
+     - ``timezone``: The zone of times that have none, and of the result.
+     - ``stamps``: "end" if a row's time is the end of its step.
+     - ``gaps``: "interpolate" or "hold", to fill missing rows and values.
+     - ``duplicates``: "first", "last" or "mean", for a time that appears twice.
+     - ``missing``: The values that mark missing data, or "none".
 
     Args:
-        columns: The columns to read, in any spelling; the result has them as given. By default,
-            all that hold numbers, named in lower case with underscores: "Load (MW)" is
-            ``load_mw``. Among those, one that is mostly empty keeps its empty cells as NaN.
-        **options: Needed only where a message asks for one.
+        path: The file.
+        columns: The columns to read, in any spelling; the result has them as given. By default all
+            columns of numbers are read, and named in lower case with underscores: "Load (MW)"
+            becomes ``load_mw``. Among those, one that is mostly empty keeps its empty cells as NaN.
+        **options: Those listed above.
 
-            - ``sheet``, ``encoding``, ``delimiter``, ``header_row`` (from 1): where the table is.
-            - ``decimal``: "." or ",".
-            - ``time_column``: a name, or those of a date and a clock column.
-            - ``date_order``: "dmy", "mdy" or "ymd".
-            - ``timezone``: the zone of times that have none, and of the result.
-            - ``stamps``: "end" if a row's time is the end of its step.
-            - ``gaps``: "interpolate" or "hold", for missing rows and values.
-            - ``duplicates``: "first", "last" or "mean", for a time that appears twice.
-            - ``missing``: values that mark missing data, or "none".
+    Returns:
+        A DataFrame on a DatetimeIndex. Its ``attrs["source"]`` says what was read.
     """
     wanted = [columns] if isinstance(columns, str) else columns or ()
     line = read_timeline(path, options, wanted)
@@ -105,12 +111,17 @@ def numeric_columns(line: Timeline) -> dict[int, float]:
 def read_ambient(
     path: FilePath, column: str | None = None, *, ambient_unit: str | None = None, **options: Any
 ) -> pd.Series:
-    """Read the ambient temperature, in °C.
+    """Read the ambient temperature from a file.
 
     Args:
-        column: Its name, where the file has several temperatures.
-        ambient_unit: "C", "F" or "K", where the column's name does not say; °C by default.
-        **options: As for ``read_series``.
+        path: The file.
+        column: The name of its column, if the file has several temperatures.
+        ambient_unit: "C", "F" or "K", where the name of the ambient's column does not say; °C by
+            default.
+        **options: How to read the file, as for ``read_series``.
+
+    Returns:
+        A Series in °C.
     """
     line = read_timeline(path, options, [column])
     return ambient_series(line, column, ambient_unit, "column")
@@ -151,7 +162,7 @@ def find_ambient(line: Timeline, name: str | None, keyword: str) -> int:
 
 
 def require_celsius(unit: str | None) -> None:
-    """For an ambient that comes from no file, where another unit would go unheeded."""
+    """Refuse a unit for an ambient that comes from no file, since it would be ignored."""
     if check_unit("ambient_unit", unit, TEMPERATURE_UNITS) not in (None, "c"):
         raise InputError(
             f"{option('ambient_unit')} is for a file's column; give this ambient in °C",
@@ -185,22 +196,32 @@ def read_loading(
     oil_unit: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Read one transformer's history as ``loading_pu`` and ``ambient_c``.
-
-    Measured ``top_oil_c`` and ``hot_spot_c`` come along where the file has them, with NaN where a
-    reading is missing.
+    """Read one transformer's history of load and ambient from a file.
 
     Args:
-        rated_kva: The rating, for a load given as power.
-        load_column, ambient_column, oil_column: Names, where the file leaves a choice.
-        unit: The load's unit: pu, percent, kVA, MVA, kW, MW, A or kWh. It picks the column that
-            has this unit, or else serves one whose name does not say.
-        power_factor: For active power. Without it the same transformer's reactive power is used,
-            and failing that 1, with a warning.
-        rated_kv, rated_a: For a load in amperes: the rated voltage on its side, or rated current.
-        ambient: In place of the file's own column: °C, a Series, or a weather file at any step.
-        ambient_unit, oil_unit: "C", "F" or "K", where the name does not say; °C by default.
-        **options: As for ``read_series``; with ``ambient_`` in front, for the weather file alone.
+        path: The file.
+        rated_kva: The rating in kVA, for a load that is given as power.
+        load_column: The name of the load's column, if the file has several that could be it.
+        unit: The load's unit: pu, percent, kVA, MVA, kW, MW, A or kWh. If a column's name has this
+            unit, that column is read. Otherwise the unit applies to a column whose name has none.
+        power_factor: The power factor, for a load that is given as active power. Without it, the
+            transformer's reactive power is used if the file has it, and otherwise 1, with a
+            warning.
+        rated_kv: For a load in amperes, the rated voltage in kV on the side where it was measured.
+        rated_a: For a load in amperes, the rated current on that side.
+        ambient: The ambient in place of the file's own column: a number in °C, a Series, or a
+            weather file at any step.
+        ambient_column: The name of the ambient's column, if the file has several that could be it.
+        ambient_unit: "C", "F" or "K", where the name of the ambient's column does not say; °C by
+            default.
+        oil_column: The name of the column of measured top oil, if there are several.
+        oil_unit: "C", "F" or "K", where that column's name does not say; °C by default.
+        **options: How to read the file, as for ``read_series``. With ``ambient_`` in front, an
+            option applies to the weather file alone.
+
+    Returns:
+        A DataFrame of ``loading_pu`` and ``ambient_c``. It also has measured ``top_oil_c`` and
+        ``hot_spot_c`` if the file has them, with NaN where a reading is missing.
     """
     plate = Nameplate(rated_kva, rated_kv, rated_a, power_factor)
     unit = check_unit("unit", unit, LOAD_UNITS)

@@ -1,4 +1,4 @@
-"""Rows put in order of time, with repeated times and gaps refused or settled as the user says."""
+"""Rows in order of time, with repeated times and gaps refused or resolved as the user says."""
 
 import copy
 from collections.abc import Container
@@ -57,7 +57,7 @@ class Timeline:
         distinct = self._stamps.unique().sort_values()
         if len(distinct) < len(self._stamps):
             self._settle_repeats(len(distinct))
-        # Elapsed times list the moments at which something changes, so they have no gaps.
+        # Elapsed times list the times at which something changes, so they have no gaps.
         self.index = (distinct if times.elapsed else self._without_gaps(distinct)).rename("time")
         self._slots: Ints = self.index.get_indexer(self._stamps)
         self._in_order = self.index.equals(self._stamps)

@@ -25,7 +25,7 @@ _MEMBER = vocabulary("member* ens ensemble")
 def unused_notes(
     table: Table, columns: Iterable[int], chosen_over: Container[int] = ()
 ) -> Iterator[Note]:
-    """``chosen_over`` are columns that restate what was read, or that the user passed over."""
+    """``chosen_over`` are columns that restate what was read, or that the user did not choose."""
     for column in columns:
         name = table.header[column]
         backwards = mentions(name, _REVERSE) and load_unit(name) is not None

@@ -140,7 +140,7 @@ def _names_among(rows: Sequence[list[Any]], above: list[int]) -> int:
         # "Time, kVA, °C" under a title is a header of its own.
         if _filled(rows[plain[-2]]) >= _filled(last) and key(last[0]) not in TIME - {"utc"}:
             return plain[-2]
-    # A first row of data with a broken time must not pass for the header.
+    # A first row of data with a broken time must not be taken for the header.
     named = [p for p in plain if not any(is_number(cell) for cell in rows[p])]
     timed = any(mentions(str(cell), TIME) for cell in rows[plain[-1]][:20])
     return plain[-1] if timed or not named or rows[plain[-1]][0] == "" else named[-1]

@@ -191,7 +191,7 @@ def holds_only_text(table: Table, column: int, options: Options) -> bool:
     """Whether a column has words, such as remarks, and not one number."""
     try:
         numbers = parse_numbers(table, [column], options)
-    except InputError:  # numbers whose decimal mark is in doubt
+    except InputError:  # numbers whose decimal mark is unclear
         return False
     return bool(numbers.unreadable.any() and np.isnan(numbers.values).all())
 

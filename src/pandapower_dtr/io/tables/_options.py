@@ -50,19 +50,27 @@ def _flag(text: str, *words: str, **more: object) -> Any:
 class Options:
     """What any file may leave open. None leaves the matter to the file."""
 
-    sheet: str | None = _flag("the workbook's sheet")
-    encoding: str | None = _flag("such as cp1252")
+    sheet: str | None = _flag("the sheet of a workbook to read")
+    encoding: str | None = _flag("the text encoding, such as cp1252")
     delimiter: str | None = _flag("the character between cells, or tab")
-    header_row: int | None = _flag("the row of column names, from 1", kind="whole")
+    header_row: int | None = _flag(
+        "the number of the row that holds the column names, from 1", kind="whole"
+    )
     decimal: str | None = _flag("the decimal mark", ".", ",")
     time_column: str | Sequence[str] | None = _flag(
-        "its name; give it twice for a date and a clock column", many=True
+        "the name of the time column; give it twice for a date column and a clock column", many=True
     )
-    date_order: str | None = _flag("for dates such as 01/02/2025", "dmy", "mdy", "ymd")
-    timezone: str | None = _flag("of times that have none, such as Europe/Paris")
-    stamps: str | None = _flag("whether a row's time starts or ends its step", "start", "end")
+    date_order: str | None = _flag(
+        "the order of day, month and year, for dates such as 01/02/2025", "dmy", "mdy", "ymd"
+    )
+    timezone: str | None = _flag("the zone of times that have none, such as Europe/Paris")
+    stamps: str | None = _flag(
+        "whether a row's time is the start or the end of its step", "start", "end"
+    )
     gaps: str | None = _flag("how to fill missing rows and values", "interpolate", "hold")
-    duplicates: str | None = _flag("for a time that appears twice", "first", "last", "mean")
+    duplicates: str | None = _flag(
+        "which row to keep for a time that appears twice", "first", "last", "mean"
+    )
     missing: float | str | Sequence[float | str] | None = _flag(
         "a value that marks missing data, or none", many=True
     )
@@ -105,15 +113,24 @@ class Options:
 FILE_FLAGS = tuple(Flag(own.name, **own.metadata) for own in fields(Options))
 QUANTITY_FLAGS = (
     Flag("rated_kva", "the nameplate rating", "number"),
-    Flag("load_column", "the load's column, where there is a choice"),
-    Flag("unit", f"{LOAD_UNITS_SPELLED}; it picks the column that has it, or one that has none"),
-    Flag("power_factor", "for a load given as active power", "number"),
+    Flag("load_column", "the name of the load's column, if several could be it"),
+    Flag(
+        "unit",
+        (
+            f"the load's unit: {LOAD_UNITS_SPELLED}. The column with this unit in its name is read, "
+            "or else the unit applies to a column without one"
+        ),
+    ),
+    Flag("power_factor", "the power factor, for a load given as active power", "number"),
     Flag("rated_kv", "for a load in amperes: the rated voltage on its side", "number"),
     Flag("rated_a", "for a load in amperes: the rated current", "number"),
-    Flag("ambient_column", "the ambient's column, where there is a choice"),
-    Flag("ambient_unit", "C, F or K, where its name does not say"),
-    Flag("oil_column", "the column of measured top oil, where there is a choice"),
-    Flag("oil_unit", "C, F or K, where its name does not say"),
+    Flag("ambient_column", "the name of the ambient's column, if several could be it"),
+    Flag(
+        "ambient_unit",
+        "the unit of the ambient's column in a file (C, F or K), if its name does not say",
+    ),
+    Flag("oil_column", "the name of the column of measured top oil, if several could be it"),
+    Flag("oil_unit", "the unit of the top oil's column (C, F or K), if its name does not say"),
 )
 FLAGS = {flag.name: flag for flag in (*FILE_FLAGS, *QUANTITY_FLAGS)}
 CHOICES = {flag.name: flag.words for flag in FILE_FLAGS if flag.words}

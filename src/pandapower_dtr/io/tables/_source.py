@@ -131,7 +131,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 def count_lines(path: Path, limits: SizeLimits) -> int:
-    """Run through the content without keeping it, and refuse it once it passes a limit."""
+    """Read the content without keeping it, and refuse it once it exceeds a limit."""
     packed = path.stat().st_size
     most = min(limits.bytes, max(_RATIO_APPLIES_FROM_BYTES, _MAX_PACKING_RATIO * packed))
     size = feeds = returns = 0

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _Found = TypeVar("_Found")
 CHECKS = "checks_version"
-"""Carried by every window that was held to reactive limits and the slacks' limits."""
+"""Marks every window in which reactive limits and the slacks' limits were checked."""
 Carried: TypeAlias = dict[str, np.ndarray]
 """What one window hands to the next, as named numeric arrays; empty before the first."""
 
@@ -29,7 +29,13 @@ Carried: TypeAlias = dict[str, np.ndarray]
 @public
 @dataclass(frozen=True)
 class Window:
-    """The steps that are solved together. The first ``kept`` count; the rest are look-ahead."""
+    """The steps that are solved together, as ``extra_constraints`` is given them.
+
+    Attributes:
+        times: The start of each step.
+        step_h: The length of each step, in hours.
+        kept: The number of steps that enter the result. The rest are look-ahead.
+    """
 
     times: pd.DatetimeIndex
     step_h: Floats
@@ -41,10 +47,12 @@ class Window:
 
     @property
     def steps(self) -> slice:
+        """The positions of the window's steps in the study."""
         return slice(self.first, self.first + len(self.step_h))
 
     @property
     def kept_steps(self) -> slice:
+        """The same, without the look-ahead."""
         return slice(self.first, self.first + self.kept)
 
 
@@ -83,7 +91,7 @@ class Candidate:
 
 @dataclass
 class Outcome:
-    """What the families make of a window's kept steps."""
+    """The results of a window's kept steps, which the families fill in."""
 
     cost: Floats
     """By step; families add to it."""
@@ -102,14 +110,16 @@ class LoadChange:
 
 @dataclass(frozen=True)
 class SoftLimit:
-    """A limit that an infeasible window may be blamed on; ``positions`` is (owner, time)."""
+    """A limit that may be named as the cause of an infeasible window; ``positions`` is (owner,
+    time).
+    """
 
     owners: list[tuple[str, int]]
     column: str
     positions: Ints
     is_row: bool
     size: Floats | float
-    """A breach that counts as large, in the limit's unit. The larger, the sooner it is blamed."""
+    """A violation that counts as large, in the limit's unit. A larger size is named sooner."""
     unit: str
 
 

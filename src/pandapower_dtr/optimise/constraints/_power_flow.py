@@ -159,7 +159,7 @@ class PowerFlow(Family):
         """Let the flows of branches that are ``held`` in AC exceed their limits by a rating."""
         study, program = self.study, self.program
         room = np.where(self._carrying & held[:, None], study.rated_mw[:, None], 0.0)
-        # A bound from extra_constraints stands.
+        # A bound from extra_constraints is kept.
         for bounds, sign in ((program.lower, -1), (program.upper, 1)):
             own = bounds[self.flow_columns] == sign * self._limit_mw
             bounds[self.flow_columns[own]] += sign * room[own]

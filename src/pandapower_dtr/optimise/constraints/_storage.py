@@ -14,7 +14,7 @@ from ..program._terms import add_constraint, add_variable, earlier, labels_of
 from ..study._study import Study
 from ._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
 
-# Per MWh, in the objective only: energy is not cycled where nothing is gained.
+# Per MWh, in the objective only, so that energy is not cycled without a gain.
 _WEAR = 1e-5
 
 

@@ -16,7 +16,7 @@ from ..constraints._family import Outcome
 
 FORMAT_VERSION = 1
 HOOK_DATA = "extra_constraints"
-"""An input that a checkpoint need not name."""
+"""An input that older checkpoints do not name."""
 _FORMAT = "pandapower-dtr checkpoint"
 
 
@@ -58,8 +58,8 @@ class Checkpoint:
         changed = [name for name in hashes if stored.get(name) != hashes[name]]
         if changed == ["net"] and stored["net"] in self._earlier_nets:
             text = (
-                f"The checkpoint in {self._folder} was begun by a release that read less of this "
-                "MATPOWER case. Its finished windows stand; recheck them with verify."
+                f"The checkpoint in {self._folder} was begun by a release that read less of "
+                "this MATPOWER case. Its finished windows are kept; recheck them with verify."
             )
             report(Note("earlier_release", text))
             return

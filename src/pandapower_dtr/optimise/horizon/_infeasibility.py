@@ -21,7 +21,7 @@ def infeasibility(
     pool: CutPool,
     constraints: Sequence[Constraints],
 ) -> InfeasibleError:
-    """The error for the earliest limit that gives way in the mildest way out.
+    """The error that names the earliest limit to be exceeded in the least violation of all.
 
     Without ``families``, that long search is left out.
     """

@@ -1,4 +1,4 @@
-"""A planned start for a window in which thermostats hold coolers back where it matters."""
+"""A planned starting point for a window in which late fans make a limit bind."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ from ..driver._review import Constraints, Review
 from ..driver._tolerances import TOLERANCES
 
 _PLANNED = "planned loading"
-# What fans take off a hot spot, and off the logarithm of its ageing, to the order of magnitude.
+# Roughly what fans take off a hot spot in K, and off the logarithm of its ageing.
 _WORTH_OF_FANS = {TEMPERATURE: 10.0, POST_TRIP_TEMPERATURE: 10.0, LOG_LIFE: 0.1}
 _UNFORCED_PU = 0.005
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
@@ -37,9 +37,9 @@ class Plan:
 
 
 class LateFans(Family):
-    """Plans the loadings of such units, and holds them to that plan in place of their heat.
+    """Plans the loadings of such units, and constrains them to that plan in place of their heat.
 
-    That fixes their stages. What they may carry after a trip is still for the solver to find.
+    That fixes their stages. The solver still finds what they may carry after a trip.
     """
 
     kinds = (_PLANNED,)
@@ -140,7 +140,8 @@ class LateFans(Family):
             levels = flow_mw / mw_per_level
             found = self._search(iterate, units[own], own_shape, jump).best_levels(levels, cost)
             if found is not None:
-                # Where the plan is what the unit would carry anyway, a trace more may not be had.
+                # Where the plan is what the unit would carry anyway, slightly more may be
+                # infeasible.
                 unforced = np.abs(found - levels[cost.argmin(axis=0), steps]) < _UNFORCED_PU
                 planned[:, own] = own_shape * found
                 least[:, own] = own_shape * (found - _UNFORCED_PU * unforced)

@@ -49,7 +49,7 @@ def find_life_price(study: Study, progress: str | None) -> Floats:
     """The prices at which each DTR+ transformer just keeps its budget without being forced to.
 
     Trial runs without budgets show how each window's use of life falls with the price. The best
-    price is constant, except that it drops after each moment at which the budget is used up.
+    price is constant, except that it drops after each time at which the budget is used up.
     """
     thermal, windows = study.transformers, windows_of(study)
     kept = [window.kept for window in windows]

@@ -1,6 +1,7 @@
 """The loading before a study, at which a transformer without a stored state starts steady.
 
-The optimiser may not choose it, or it would buy a cold start by relieving the first step alone.
+The optimiser must not choose it. Otherwise it could unload the first step alone, and so give the
+transformer an unrealistically cold start.
 """
 
 import copy
@@ -29,7 +30,7 @@ from ._window_model import WindowModel
 
 _AT_RATING = 1 - 2e-3
 _COOLING_STEPS, _LIFE_RESERVE = 48, 1.05
-# Per MWh: generation on offer is not curtailed for nothing.
+# Per MWh, so that available generation is not curtailed without a gain.
 _RATHER_RUNS = 1e-3
 
 
@@ -40,7 +41,7 @@ class Start:
     by_winding: Floats
     """The loading in p.u., with a first axis of hv, mv and lv."""
     held_back: Bools
-    """The first row would load it beyond what it can hold, so it starts at what it can."""
+    """The first row would load it beyond its steady rating, so it starts at that rating."""
 
     @property
     def loading_pu(self) -> Floats:
@@ -48,7 +49,7 @@ class Start:
 
 
 def find_start(study: Study, life: LifePolicy) -> Start:
-    """The loadings of the first row, were it to last, with no relief but redispatch."""
+    """The loadings of the first row as a steady state, with redispatch as the only relief."""
     if study.trips:
         study = _within(study, study.trips.limits)
     thermal = study.transformers
@@ -73,7 +74,7 @@ def find_start(study: Study, life: LifePolicy) -> Start:
     loading = np.fmin(loading, rating)
     at_rating = loading.max(axis=0) >= _AT_RATING * rating
     held_back = unknown & (at_rating | _cannot_last(study, loading))
-    if len(study.index) == 1:  # nothing follows, so the row's own dispatch is the lasting one
+    if len(study.index) == 1:  # nothing follows, so the row's own dispatch is the steady one
         unknown &= ~held_back
     elif held_back.any():
         held, _ = _lasting_loading(alone, life)
@@ -106,7 +107,7 @@ def _steady_rating(study: Study) -> Floats:
 
 
 def _cannot_last(study: Study, loading: Floats) -> Bools:
-    """Which units would pass a limit or their budget from this start, even if switched off at once.
+    """Which units would exceed a limit or their budget from this start, even without load.
 
     Below its rating, a unit is too hot only if its thermostats leave the fans off.
     """

@@ -36,9 +36,10 @@ from ..study._study import Study
 from ._infeasibility import infeasibility
 from ._late_fans import LateFans
 
-# With this many branches the steps are solved in turn.
+# From this many branches on, a window is solved by temporal decomposition.
 _LARGE_NET = 300
-# Many steps alike leave a mixed-integer search no end. What is left unproven is reported.
+# A node limit for mixed-integer problems: with many similar steps, the search would not end. The
+# remaining gap is reported.
 _SEARCH = {"highs": {"mip_max_nodes": 1000}}
 # The DC schedule is only the start of the AC iterations.
 _DC_ITERATIONS_BEFORE_AC = 8
@@ -102,7 +103,7 @@ class WindowModel:
         self._as_built = [each.copy() for each in (program.lower, program.upper, program.cost)]
         self._families, self._pool = families, CutPool(program, kinds, study.power_scale_mw)
         self.foresight_h = 0.0
-        """How much further the last window must see for its solution to be trusted."""
+        """By how many hours the last window must be extended for its solution to be trusted."""
         for family in families:
             family.bind(program)
 
@@ -263,8 +264,9 @@ class WindowModel:
         exceeded = [kind for kind, excess in driver.last.excess.items() if excess > 0]
         advice = "; the net may be close to voltage collapse" if self._ac else ""
         return SolverError(
-            f"the window from {self._window.times[0]} did not settle: none of {driver.iterations} "
-            f"iterations kept every limit ({', '.join(exceeded) or 'power balance'}){advice}"
+            f"the window from {self._window.times[0]} did not converge: none of "
+            f"{driver.iterations} iterations kept every limit "
+            f"({', '.join(exceeded) or 'power balance'}){advice}"
         )
 
 

@@ -1,1 +1,1 @@
-"""The linopy model kept warm, and its solvers. Knows nothing of power systems."""
+"""The linear programme and its solvers, with no knowledge of power systems."""

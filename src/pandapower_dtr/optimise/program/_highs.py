@@ -1,4 +1,4 @@
-"""HiGHS, kept warm from solve to solve."""
+"""HiGHS, warm-started from solve to solve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -84,7 +84,8 @@ class Highs:
         highs.setOptionValue("objective_bound", problem.implausible_cost())
         highs.run()
         if highs.getModelStatus() == _STATUS.kUnknown and (near := highs.getBasis()).valid:
-            # Mostly a rounding error away from the optimum, where a cold start would be dear.
+            # This is mostly a rounding error away from the optimum, and a cold start would be
+            # expensive.
             _load(highs, problem, Basis(near, len(problem.row_lower)))
             highs.run()
         for options in _RESCUES:

@@ -161,13 +161,13 @@ class Program:
     def search(
         self, options: Mapping[str, Any], start: Floats | None = None
     ) -> tuple[Floats | None, float]:
-        """The best whole solution that HiGHS finds under these options, and its proven bound."""
+        """The best integer solution that HiGHS finds under these options, and its proven bound."""
         return Highs(options).search(self._problem(), start)
 
     def least_breach(self, column_weights: Floats, row_weights: Floats) -> Breach | None:
-        """Explain an infeasible program: the cheapest way out of the bounds that have a weight.
+        """Explain an infeasible program by the least weighted violation of its bounds.
 
-        Bounds with weight zero stay hard. None means that no such way exists.
+        Bounds with weight zero stay hard. None means that it is infeasible even so.
         """
         problem = self._problem()
         rows: Ints = np.arange(len(problem.row_lower))

@@ -1,4 +1,4 @@
-"""A linear problem as arrays, and its solution: what passes to and from any solver."""
+"""A linear problem and its solution as arrays, the form in which any solver takes them."""
 
 from dataclasses import dataclass, replace
 
@@ -31,7 +31,7 @@ class LinearProblem:
         return sparse.csr_array((self.values, self.indices, self.starts), shape=shape)
 
     def implausible_cost(self) -> float:
-        """A cost that a solution is unlikely to reach. Passing it only prompts a cold start."""
+        """A cost that a solution is unlikely to reach. Exceeding it only causes a cold start."""
         reach = np.minimum(np.maximum(-self.lower, self.upper), _LARGE_VALUE)
         return 1.0 + float(np.abs(self.cost) @ reach)
 
@@ -71,7 +71,7 @@ class Solution:
     bound: float
 
     def binds(self, rows: Ints) -> Bools:
-        """Whether each of these rows holds the solution back."""
+        """Whether each of these constraints is binding."""
         return np.abs(self.duals[rows]) > 1e-9
 
 

@@ -1,10 +1,10 @@
-"""A large problem over time, solved one step after the other.
+"""Temporal decomposition: a large problem is solved one step after the other.
 
-A simplex pivot in the whole costs ten to a hundred times one in a single step. So each step is
-solved with the earlier ones fixed. That is feasible, but not always optimal: ``certify`` finds a
-lower bound. Where the gap is too wide, steps pay for what they hand on at the prices that later
-ones put on it, and if that is not enough they are tied together. With all tied, this is the plain
-simplex method.
+A simplex pivot in the whole problem costs ten to a hundred times as much as one in a single step.
+So each step is solved with the earlier ones fixed. That is feasible, but not always optimal, and
+``certify`` finds a lower bound. If the gap is too wide, each step pays for what it hands on, at the
+duals of the later steps. If that is not enough, steps are joined. With all joined, this is the
+plain simplex method.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from ..._types import Bools, Floats, Ints
 from ._highs import BASIC, Basis, Highs
 from ._solvers import LinearProblem, Solution
 
-# Prices jump between neighbouring corners, so they move only this share of the way.
+# Duals jump between neighbouring vertices, so the prices move only this share of the way.
 _PRICE_STEP = 0.3
 _FIRST_PRICE_STEPS = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.5)
 _PARTIAL_TIES, _SHARE_OF_GAP_TIED = 8, 0.9
@@ -39,7 +39,7 @@ class _Part:
 
 
 class Stepwise:
-    """Stands in for ``Highs``. ``steps`` gives the step of every column.
+    """Takes the place of ``Highs``. ``steps`` gives the step of every column.
 
     Attributes:
         culprit: After an infeasible solve, rows that are infeasible by themselves.

@@ -46,8 +46,9 @@ def _new_labels(
 ) -> tuple[Ints, tuple[int, int]]:
     """The model's next labels, and their range.
 
-    ``Model.add_variables`` and ``add_constraints`` would align and check arrays that are whole
-    already, for a quarter of a month's dispatch time. A test holds the shortcut equal to them.
+    ``Model.add_variables`` and ``add_constraints`` would align and check arrays that are complete
+    already, which takes a quarter of the time of a month's dispatch. A test compares this shortcut
+    with them.
     """
     shape, start = tuple(map(len, coords)), getattr(model, counter)
     stop = start + math.prod(shape)

@@ -35,11 +35,11 @@ _LEAST_FACTOR = 1e-8  # the solver would drop a smaller one
 
 
 class OutageFactors:
-    """The trips of one switching state: flow after = flow + Σ factors · flows of the tripped.
+    """The LODFs of one switching state: flow after = flow + Σ factors · flows of the tripped.
 
     A trip that cuts off load or generation is left out, unless it also moves flow to other
-    branches, as that of a three-winding unit with a load on its tertiary does.
-    The units that are left of a ``parallel`` element have theirs scaled up to its whole rating.
+    branches, as that of a three-winding unit with a load on its tertiary does. The units that are
+    left of a ``parallel`` element have theirs scaled up to its whole rating.
 
     Attributes:
         trips: Positions in the study's trips of those that are constrained, in rising order.

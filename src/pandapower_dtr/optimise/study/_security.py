@@ -17,11 +17,11 @@ class Security:
     """What must hold after any one branch trips, with the dispatch unchanged.
 
     Attributes:
-        reaction_min: How long DTR and DTR+ transformers must keep their emergency limits, from any
-            moment of a step.
+        reaction_min: How long DTR and DTR+ transformers must keep their emergency limits, in
+            minutes, whenever in a step the trip comes.
         short_time_factor: What a statically rated branch may then carry, as a multiple of its
-            limit: a number, or the name of a column of the branch tables that holds one for each.
-            A branch's ``max_loading_percent_nminus1`` takes its place.
+            limit: a number, or the name of a column of the branch tables that holds one for each. A
+            branch's ``max_loading_percent_nminus1`` takes its place.
         limits: The emergency limits, or a mapping from transformer to them. The default is IEC's
             short-time limits for each size, which for units up to 2.5 MVA limit the current alone.
         trips: Pairs (table, index) of line, trafo, trafo3w and impedance; by default all. Of

@@ -83,7 +83,7 @@ class Study:
         self.switch_limit = network.switch_limit(self.rated_mw, ac=on_current)
         """The loading of each branch at which a switch reaches its ``in_ka``."""
         self.loading_limit = np.minimum(own_limit, self.switch_limit[:, None])
-        """p.u., shape (branch, time); inf for no limit."""
+        """In p.u., shape (branch, time); inf for no limit."""
         self.free_slacks = self._free_slacks()
         """The reference nodes whose angle the dispatch chooses."""
         self.shed_cost = self._shed_costs()

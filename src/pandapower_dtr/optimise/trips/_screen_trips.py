@@ -67,25 +67,35 @@ def screen_trips(
     lines: bool | None = None,
     fans_failed: bool = False,
 ) -> pd.DataFrame:
-    """Trip each transformer in turn, with no redispatch, and follow the others' temperatures.
+    """Trip each transformer in turn, without redispatch, and follow the others' temperatures.
 
-    Returns a row for each trip and each thermal transformer whose load it raises or that then
-    passes a limit, most urgent first; a trip with none has one row without a survivor.
-    ``minutes_to_limit`` is the time until a temperature limit, inf if none is reached;
-    ``over_current`` says whether the current passes its limit. Of ``parallel`` units, one trips.
-    A result of ``ac=True`` is screened with AC power flows.
+    Of ``parallel`` units, one trips. A result of ``ac=True`` is screened with AC power flows.
 
     Args:
-        time: The step at whose start the trip happens. By default each figure is the worst of all
-            steps: ``time`` is then that of the hot spot, and ``limit_time``, ``top_oil_time``,
-            ``loading_time`` and ``lost_load_time`` are those of the others.
-        duration_h: How long the element stays out. Past the study's end its last step holds.
-        limits: The emergency limits; by default IEC's long-time ones for each survivor's size.
-            Wet paper lowers that of the hot spot, and ``limited_by`` is then ``bubbles``.
-        lines: True also trips lines and impedances, and lists the branches without a thermal
-            model that overload. Left out, it warns if such a trip could move flows.
-        fans_failed: The survivors' fans and pumps stop with the trip. For fans that were out
-            before it, dispatch the net ``with_fans_failed``.
+        result: The result of ``dispatch``.
+        time: The step at whose start the trip happens. By default every step is tried, and each
+            figure is the worst of all.
+        duration_h: How long the element stays out, in hours. After the study's end, its last step
+            holds.
+        limits: The emergency limits; by default IEC's long-time limits for each survivor's size.
+            Wet paper lowers the hot-spot limit, and ``limited_by`` is then "bubbles".
+        lines: True also trips lines and impedances, and lists overloaded branches that have no
+            thermal model. If it is not given, a warning says when such a trip could move flows.
+        fans_failed: Whether the survivors' fans and pumps stop with the trip. For fans that were
+            out before it, dispatch the net ``with_fans_failed``.
+
+    Returns:
+        A DataFrame, most urgent row first. There is a row for each trip and each transformer that
+        takes more load or exceeds a limit. A trip with none has one row without a survivor.
+
+        - ``tripped_table``, ``tripped``, ``survivor_table``, ``survivor``: The two elements.
+        - ``hot_spot_max_c``, ``time``: The highest hot spot in °C, and the time of its trip.
+        - ``top_oil_max_c``, ``top_oil_time``: The same for the top oil.
+        - ``loading_max_pu``, ``loading_time``: The same for the current, in p.u.
+        - ``over_current``: Whether that current exceeds its limit.
+        - ``minutes_to_limit``, ``limited_by``, ``limit_time``: The least time until a temperature
+          limit (inf if none is reached), that limit, and the time of that trip.
+        - ``lost_load_mw``, ``lost_load_time``: The most load that the trip cuts off, and when.
     """
     duration_h = check_number("duration_h", duration_h, above=0, at_most=24 * 31)
     if not lines:
@@ -209,7 +219,7 @@ class _Screening:
             yield from (shared | row for row in rows or [{}])
 
     def _heated(self, after: AfterTrip) -> Iterator[Row]:
-        """The survivors that take load, pass a limit, or take a little and are the hottest."""
+        """The survivors that take load, exceed a limit, or take a little and are the hottest."""
         hottest = -np.inf
         rises = {element: after.rise[own].max() for element, own in self._windings.items()}
         for element in sorted(rises, key=lambda each: rises[each] <= _AFFECTED_PU):

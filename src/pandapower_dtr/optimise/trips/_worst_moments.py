@@ -1,4 +1,4 @@
-"""The moments at which a trip makes one transformer hottest, and leaves it the least time."""
+"""The times at which a trip makes one transformer hottest, and leaves it the least time."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -82,7 +82,7 @@ class Survivor:
     def _breach(
         self, name: str, limit: float, starts: Ints, hours: float
     ) -> tuple[Ints, int | None]:
-        """The starts whose outage may pass the limit, and one that does."""
+        """The starts whose outage may exceed the limit, and one that does."""
         bounds = self._bounds(name, starts, hours)
         doubtful = starts[bounds > limit]
         for chosen in self._batches(doubtful[np.argsort(-bounds[bounds > limit])], hours):

@@ -39,9 +39,10 @@ class Deferral:
     Attributes:
         loading: What the transformer carries, after generation; negative is reverse flow.
         firm_loading: What it would carry without deferral.
-        deferred, served: Power put off and made up, with a column for each longest delay.
-        moves: A row for each parcel of energy: ``longest_delay_h``, ``deferred_at``,
-            ``served_at``, ``delay_h`` and ``energy_pu_h``.
+        deferred, served: Power that is deferred, and served later, with a column for each longest
+            delay.
+        moves: A row for each parcel of energy: ``longest_delay_h``, ``deferred_at``, ``served_at``,
+            ``delay_h`` and ``energy_pu_h``.
         moved_pu_h: All the energy deferred.
         moved_share: That energy over the energy of the demand.
         thermal: ``simulate`` of ``loading``.
@@ -60,11 +61,18 @@ class Deferral:
 
     @property
     def by_delay(self) -> pd.Series:
-        """The energy moved, by the hours that it actually waited."""
+        """The energy moved in p.u.·h, by the hours that it actually waited."""
         return self.moves.groupby("delay_h")["energy_pu_h"].sum()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the loading with and without deferral, around the day that moves the most."""
+        """Plot the loading with and without deferral, around the day that moves the most energy.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_change
 
         return plot_change(self.firm_loading, self.loading, "deferral", ax)
@@ -81,20 +89,33 @@ def defer_load(
     state: AnyState | None = None,
     end: object = None,
 ) -> Deferral:
-    """Keep the limits by deferring the least energy, none of it early or beyond its delay.
+    """Find the least deferral of demand that keeps a transformer within its limits.
+
+    No demand is served early, or later than its longest delay.
 
     Args:
+        spec: The transformer's thermal parameters.
         loading: The demand, in p.u. of rated current.
-        limits: Temperatures hold within 0.03 K. The ageing rate is a mean over the whole study.
-        flexible: For each longest delay in hours, the share of the demand that may wait that
-            long: a number or a Series. A DataFrame with the delays as columns does as well.
-        generation: Local generation in p.u., positive. Demand is also moved into its peaks
-            where reverse flow would break a limit.
-        state, end: As for ``simulate``. Without a state the run starts steady at the first
-            row before deferral, or with a warning at the most that keeps the limits.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits. Temperatures are kept within 0.03 K, and the ageing rate is a mean over
+            the whole study.
+        flexible: For each longest delay in hours, the share of the demand that may wait that long:
+            a number or a Series. It can also be a DataFrame with the delays as columns.
+        generation: Local generation in p.u., positive. Demand is also moved into its peaks where
+            reverse flow would exceed a limit.
+        state: The state to start from. Without it, the transformer starts steady at the first row
+            before deferral. If that exceeds a limit, it starts at the most that does not, with a
+            warning.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The schedule and its temperatures.
 
     Raises:
         InfeasibleError: If no schedule keeps the limits.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> hours = pd.date_range("2025-01-01", periods=4, freq="h")
@@ -122,10 +143,26 @@ def largest_multiplier(
     state: AnyState | None = None,
     end: object = None,
 ) -> float:
-    """The largest factor on the demand that keeps the limits; with deferral if ``flexible``.
+    """Find the largest factor on the demand that keeps the limits, with or without deferral.
 
-    The flexible demand grows with the rest, as does the load before the study; generation stays as
-    it is. The arguments are those of ``defer_load``, which finds the schedule at this multiple.
+    The flexible demand grows with the rest, and so does the load before the study. Generation stays
+    as it is. ``defer_load`` gives the schedule at this multiple.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        loading: The demand, in p.u. of rated current.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits on current, temperature and ageing.
+        flexible: The shares that may wait, as for ``defer_load``. None means no deferral.
+        generation: Local generation in p.u., as for ``defer_load``.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The factor.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
     """
     station = Station.checked("largest_multiplier", spec, loading, ambient, limits, state, end)
     if flexible is None:
@@ -168,7 +205,9 @@ def largest_firm_multiplier(problem: DeferralProblem) -> float:
     station = problem.station
     require_bounded(station.spec, station.limits, "largest_multiplier")
     if not station.demand.any():
-        raise InputError("loading is zero throughout, so any multiple will do", column="loading")
+        raise InputError(
+            "loading is zero throughout, so there is no largest multiple", column="loading"
+        )
 
     def excess(multiplier: float) -> float:
         run = station.replay(problem.firm_loading(multiplier))

@@ -1,8 +1,8 @@
-"""Solving deferral on the stretches of a study that need it.
+"""Solving deferral only on the stretches of a study that need it.
 
-The program holds the steps around each overload. Between two stretches stands one long idle step
-that cools the transformer and forgives what is still owed, so the program is a relaxation. If its
-solution owes nothing there and keeps the limits in a replay of the whole study, it is the optimum.
+The program holds the steps around each overload. Between two stretches there is one long idle step,
+which cools the transformer and cancels what is still owed. So the program is a relaxation. If its
+solution owes nothing there, and keeps the limits in a replay of the whole study, it is the optimum.
 If not, the stretches grow. benchmarks/demand_response.py times this against one whole program.
 """
 
@@ -40,7 +40,7 @@ _ROUNDING = 1e-7
 _LIFE_LEFT_OUT = 0.01
 # In p.u.·h moved: so high that carrying more always comes before moving less.
 _SCALE_WORTH = 1e5
-# A solution may pass a limit by its tolerance; this much less demand is safely inside it.
+# A solution may exceed a limit by its tolerance; this much less demand is safely inside it.
 _MULTIPLIER_MARGIN, _STAND_IN_MARGIN = 3e-4, 1e-3
 
 
@@ -93,7 +93,7 @@ class DeferralProblem:
             needy |= still_needy
             rows = self._stretches(needy, run_out_h)
             schedule, forgiven = self._solve(rows, multiplier, maximise=False)
-        raise SolverError("the search for a deferral schedule did not settle")
+        raise SolverError("the search for a deferral schedule did not converge")
 
     def at_largest_multiplier(self, guess: float) -> Schedule:
         """The schedule that carries the most demand, or InfeasibleError.
@@ -121,13 +121,13 @@ class DeferralProblem:
                     overlooked |= (station.excess_k(run) > 0) | self._steps_that_overdraw(run)
                     run_out_h *= 2
                 needy |= overlooked
-        raise SolverError("the search for the largest multiplier did not settle")
+        raise SolverError("the search for the largest multiplier did not converge")
 
     def _just_below(self, multiplier: float, *, whole: bool) -> Schedule:
         """Confirm a multiplier that was found on some steps, or on the ``whole`` study."""
         if not self.station.inexact:
             return self.least_energy(multiplier * (1 - _MULTIPLIER_MARGIN))
-        # Two searches for offsets need not end alike.
+        # Two searches for offsets may end at slightly different points.
         *first, last = _STAND_IN_MARGIN * 3.0 ** np.arange(7 if whole else 2)
         for margin in first:
             with suppress(InfeasibleError):
@@ -164,12 +164,12 @@ class DeferralProblem:
         return chosen
 
     def _stretches(self, needy: Bools, run_out_h: float) -> Ints:
-        """The rows around the needy ones, with −1 for each run of rows left out."""
+        """The rows around those that need deferral, with −1 for each run of rows left out."""
         station = self.station
         ends = station.step_h.cumsum()
         starts = ends - station.step_h
         lead_in_h = self.delay_h.max() + _LEAD_IN * station.memory_h
-        if not station.model.monotone:  # fans that cycle never forget how they began
+        if not station.model.monotone:  # fans that cycle depend on their start indefinitely
             lead_in_h = max(lead_in_h, run_out_h)
         first = np.searchsorted(ends, starts[needy] - lead_in_h)
         beyond = np.searchsorted(starts, ends[needy] + run_out_h, side="right")
@@ -241,7 +241,9 @@ class DeferralProblem:
             heat.begin(start, budget_h)
             solution, settled = heat.solve(flow, tidy, _MOST_PASSES)
             if not settled:
-                raise SolverError(f"deferral still broke a limit after {_MOST_PASSES} corrections")
+                raise SolverError(
+                    f"deferral still exceeded a limit after {_MOST_PASSES} iterations"
+                )
             return None if solution is None else solution.values
 
         # A stand-in's optimum is too rough for the search's own tolerance.
@@ -252,7 +254,7 @@ class DeferralProblem:
             return tried - (0.0 if values is None else values[scale_column] / unit)
 
         if maximise and self.station.starts_steady:
-            # More demand was a hotter past too: find the multiple that its own past allows.
+            # More demand also means a hotter start, so find the multiple that its own start allows.
             one, guess = np.ones(1), np.array([multiplier / unit])
             found = unit * largest_within(shortfall, 0 * one, _MOST_GAIN * guess, guess, one).item()
             program.upper[scale_column], part = found, self.started(found)

@@ -27,23 +27,24 @@ _TRIMMED_K = 0.02
 # Roughly how fast a steady temperature rises with the loading; only the speed depends on it.
 _KELVIN_PER_PU = 80.0
 _NOTABLE_SHARE = 0.005
-# A start is worth the energy of a time constant or two, which in this many is not notable.
+# The start affects the energy of a time constant or two, which is negligible over this many.
 _START_FORGOTTEN = 600
 
 
 @public
 @dataclass(frozen=True, eq=False)
 class EnergyLimit:
-    """What ``energy_limit`` found.
+    """The result of ``energy_limit``.
 
     Attributes:
-        energy_pu_h: The energy carried; times the rating in MVA it is MVAh.
+        energy_pu_h: The energy carried; multiplied by the rating in MVA, it is in MVAh.
         mean_pu: The same as a share of what rated current would carry.
         limited_by: ``ageing_rate`` if the life is used up, or else the limit that is reached for
             the most hours.
         profile: The exact replay: ``loading_pu``, ``ambient_c``, the columns of ``simulate``, and
             each row's ``limited_by``.
         notes: The warnings that were raised.
+        limits: The limits that were applied.
     """
 
     energy_pu_h: float
@@ -59,7 +60,15 @@ class EnergyLimit:
         return self.profile["loading_pu"]
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "loading") -> "Axes":
-        """Draw the "loading", the "temperature", or the loading's "duration" or "monthly" range."""
+        """Plot the result.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            kind: "loading", "temperature", or the loading's "duration" curve or "monthly" range.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_energy_limit
 
         return plot_energy_limit(self, ax, kind)
@@ -75,21 +84,30 @@ def energy_limit(
     end: object = None,
     cold_start: bool = True,
 ) -> EnergyLimit:
-    """The most energy that a transformer can carry if its loading can be chosen freely.
+    """Find the most energy that a transformer can carry if its loading can be chosen freely.
 
     Args:
-        ambient: °C. Its rows are the steps in which the loading is constant.
-        limits: ``ageing_rate`` bounds the mean over the whole horizon.
-        method: "optimal", or "steady" for decades: each row's steady rating, lowered where the
-            replay would break a limit.
-        state, end: As for ``simulate``.
-        cold_start: Without a state, start steady at the first loading that is chosen, as the
-            thesis does. The optimum then picks a cool past, and is not safe after a warmer one; a
-            warning says so if that gains over 0.5 % of the energy. False starts steady at the
-            first row's steady rating, as if the transformer had carried its utmost before.
+        spec: The transformer's thermal parameters.
+        ambient: Air temperature in °C. Its rows are the steps in which the loading is constant.
+        limits: The limits. ``ageing_rate`` bounds the mean over the whole horizon.
+        method: "optimal", or for decades of data "steady". That takes each row's steady rating, and
+            lowers it where the simulation would exceed a limit.
+        state: The state to start from.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        cold_start: How to start without a state. True starts steady at the first loading that is
+            chosen, as the thesis does. The optimum then chooses a cool start, and is not safe after
+            a warmer one. A warning says so if that gains over 0.5 % of the energy. False starts
+            steady at the first row's steady rating.
+
+    Returns:
+        The energy, and the loading that carries it.
 
     Raises:
-        InfeasibleError: If even the unloaded transformer breaks a limit.
+        InfeasibleError: If the transformer exceeds a limit even without load.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter IV, eq.
+        40 to 52.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> day = pd.Series(20.0, pd.date_range("2025-01-01", periods=24, freq="h"))
@@ -156,7 +174,7 @@ def _steady_loading(station: Station, loading: Floats) -> Floats:
         )[0]
         if over_k.max() <= _TRIMMED_K:
             break
-        # A peak at the start of a step is the doing of the step before.
+        # A peak at the start of a step is caused by the step before.
         over_k = np.maximum(over_k, np.append(over_k[1:], 0.0)).clip(min=0)
         loading = (loading - over_k / _KELVIN_PER_PU).clip(min=0)
 

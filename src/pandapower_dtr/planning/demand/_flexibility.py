@@ -40,7 +40,9 @@ _FIGURES = (
 @public
 @dataclass(frozen=True, eq=False)
 class Flexibility:
-    """What ``size_flexibility`` found. Times the rating in kVA, p.u. is kVA and p.u.·h is kVAh.
+    """The result of ``size_flexibility``.
+
+    Multiply by the rating in kVA to turn p.u. into kVA, and p.u.·h into kVAh.
 
     Attributes:
         power_pu: The rated power: the most by which the load is ever lowered or raised.
@@ -61,6 +63,7 @@ class Flexibility:
         notes: The warnings that were raised.
         intervals: With ``each_interval``, a row for each: ``start``, ``end``, ``power_pu``, its
             mean ``ageing_rate`` and ``limited_by``. Life used up in one counts as used up above.
+        limits: The limits that were applied.
     """
 
     power_pu: float
@@ -82,8 +85,16 @@ class Flexibility:
         return self.profile["loading_pu"]
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "loading") -> "Axes":
-        """Draw the "loading" or the "temperature" in the week of the worst event, the hours of
-        "activation" by power, or the hot spot's "duration" curve."""
+        """Plot the result.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            kind: "loading" or "temperature" for the week of the worst event, "activation" for the
+                hours at each power, or "duration" for the hot spot's duration curve.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_flexibility
 
         return plot_flexibility(self, ax, kind)
@@ -102,24 +113,34 @@ def size_flexibility(
     state: AnyState | None = None,
     end: object = None,
 ) -> Flexibility:
-    """The least demand response that keeps a transformer within its limits, and its schedule.
+    """Find the least demand response that keeps a transformer within its limits.
 
     Args:
+        spec: The transformer's thermal parameters.
         loading: The demand, in p.u. of rated current. Negative is reverse flow.
-        limits: ``ageing_rate`` bounds the mean over the whole horizon.
-        mode: "shed" gives energy up; "shift" uses it earlier or later.
-        objective: "size" is the least rated power plus rated energy (per hour); "energy" is the
-            least energy shed or moved.
-        balance_h: For shifting: nothing is owed at the end of each period of this many hours,
-            counted from the first row. By default the whole horizon is one period.
-        each_interval: Plan each run of overloaded days by itself, as the paper does: the limit on
-            ageing holds in each, and nothing is owed at its end.
-        state, end: As for ``simulate``. Without a state the run starts steady at the first
-            row of the demand, or with a warning at the most that keeps the limits.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits. ``ageing_rate`` bounds the mean over the whole horizon.
+        mode: "shed" gives energy up. "shift" uses it earlier or later.
+        objective: "size" minimises the rated power plus the rated energy (per hour). "energy"
+            minimises the energy that is shed or moved.
+        balance_h: For shifting, the period in hours at whose end nothing may be owed, counted from
+            the first row. By default the whole horizon is one period.
+        each_interval: Whether to plan each run of overloaded days by itself, as the paper does. The
+            limit on ageing then holds in each run, and nothing is owed at its end.
+        state: The state to start from. Without it, the transformer starts steady at the first row
+            of the demand. If that exceeds a limit, it starts at the most that does not, with a
+            warning.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The size of the demand response, and its schedule.
 
     Raises:
-        InfeasibleError: If even the unloaded transformer breaks a limit, or if shifting cannot
-            work; the message then gives the largest margin with which it can.
+        InfeasibleError: If the transformer exceeds a limit even without load, or if shifting cannot
+            keep the limits. The message then gives the largest margin with which it can.
+
+    References:
+        Daminov et al. (2021), doi:10.3390/en14051378.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> hours = pd.date_range("2025-01-01", periods=4, freq="h")
@@ -151,9 +172,25 @@ def shifting_margin(
     state: AnyState | None = None,
     end: object = None,
 ) -> float:
-    """The largest constant load, in p.u., that can be added if a store of any size shifts load.
+    """Find the largest constant load that can be added if a store of any size shifts load.
 
-    It is negative if load has to go. The arguments are those of ``size_flexibility``.
+    Args:
+        spec: The transformer's thermal parameters.
+        loading: The demand, in p.u. of rated current.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits on current, temperature and ageing.
+        balance_h: The period in hours after which shifted energy must be balanced, as for
+            ``size_flexibility``.
+        each_interval: Whether to plan each run of overloaded days by itself, as for
+            ``size_flexibility``.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The load in p.u. It is negative if load must be removed.
+
+    References:
+        Daminov et al. (2021), doi:10.3390/en14051378.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> demand = pd.Series([0.2, 1.4], pd.date_range("2025-01-01", periods=2, freq="h"))
@@ -181,11 +218,29 @@ def flexibility_sweep(
     balance_h: float | None = None,
     each_interval: bool = False,
 ) -> pd.DataFrame:
-    """``size_flexibility`` with each of several constant loads added, a row for each margin.
+    """Size the demand response for each of several constant loads that are added.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        loading: The demand, in p.u. of rated current.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits on current, temperature and ageing.
+        margins_pu: The loads to add, in p.u.
+        mode: "shed" or "shift", as for ``size_flexibility``.
+        objective: "size" or "energy", as for ``size_flexibility``.
+        balance_h: The period in hours after which shifted energy must be balanced, as for
+            ``size_flexibility``.
+        each_interval: Whether to plan each run of overloaded days by itself, as for
+            ``size_flexibility``.
 
     Returns:
-        The numbers of Flexibility, the count of ``events``, ``limited_by`` and ``feasible``.
-        Where no schedule keeps the limits, ``feasible`` is False and the rest is missing.
+        A DataFrame with a row for each margin. ``power_pu``, ``energy_pu_h``,
+        ``event_energy_pu_h``, ``total_energy_pu_h``, ``energy_share``, ``active_h`` and
+        ``limited_by`` are those of Flexibility, and ``events`` is their count. Where no schedule
+        keeps the limits, ``feasible`` is False and the other columns are empty.
+
+    References:
+        Daminov et al. (2021), doi:10.3390/en14051378.
     """
     shifts = check_choice("mode", mode, ("shed", "shift")) == "shift"
     sizing = check_choice("objective", objective, ("size", "energy")) == "size"

@@ -1,7 +1,7 @@
-"""One transformer's thermal rows in a Program, solved and refined against the exact model.
+"""One transformer's thermal constraints in a Program, refined against the exact model.
 
-This linear program serves what the interior-point method cannot state: whole calls
-on a load, and queues whose deadlines tie steps that are far apart.
+This linear program serves what the interior-point method cannot state: integer calls on a load, and
+queues whose deadlines link steps that are far apart.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from .lags._thermal import ThermalConstraints
 
 
 class HeatProgram:
-    """``define`` takes the model, its steps and the labels of ``loading``, and adds its rows."""
+    """``define`` takes the model, its steps and the labels of ``loading``, and adds constraints."""
 
     def __init__(
         self, station: Station, define: Callable[[linopy.Model, pd.Index, Ints], None]
@@ -51,7 +51,7 @@ class HeatProgram:
         Args:
             flow: The true loading, given the values of a solution.
             tighten: Makes the caller's own corrections after a solution and the number of its
-                pass, from 1; says whether there were any.
+                iteration, from 1; says whether there were any.
         """
         if correction := self.thermal.correction:
             correction.offsets = Offsets(correction.offsets.k)

@@ -1,4 +1,4 @@
-"""One transformer as every optimiser here sees it: its start, and the verdict on a schedule."""
+"""One transformer as these optimisers see it: its start, and the check of a schedule."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -34,7 +34,7 @@ from .lags._correction import (
     stand_in_start,
 )
 
-# A little over what the constraints allow themselves, for the heat that a part of a study forgets.
+# Slightly above the constraints' own tolerance, for the heat that a part of a study leaves out.
 _ACCEPTED_K = 1.25 * TEMPERATURE_TOLERANCE_K
 _ACCEPTED_PU = 1e-6
 # Puts current on the scale of temperature, to rank steps by how far they are over a limit.
@@ -50,8 +50,8 @@ _NEAR_LIMIT_K = np.array([0.005, 1.0, 1.0, 0.4])
 class Station(Conditions):
     """Conditions with the transformer's demand, in p.u., shape (time,).
 
-    Give an optimiser the Station that ``after`` returns. Without a start of its own,
-    it would lower the first row and so buy a past that was cooler than the true one.
+    Give an optimiser the Station that ``after`` returns. Without a fixed start, the optimiser would
+    lower the first row, and so make the start cooler than the true one.
     """
 
     demand: Floats
@@ -77,7 +77,7 @@ class Station(Conditions):
 
     @cached_property
     def inexact(self) -> bool:
-        """Whether ``lags`` only stand in for the model."""
+        """Whether ``lags`` only approximate the model."""
         return bool(len(inexact_units([self.spec])))
 
     @cached_property
@@ -101,7 +101,7 @@ class Station(Conditions):
         return np.nan if self.starts_steady else float(first)
 
     def _highest_start_pu(self, loading: float) -> float:
-        # Ageing is limited as a mean over the study, so it rules no single moment out.
+        # Ageing is limited as a mean over the study, so it is no limit at any single time.
         most = np.minimum(self.ceilings.current_pu, loading)
         ceilings = replace(self.ceilings, current_pu=most, ageing_c=np.full((1, 1), np.inf))
         return float(ceilings.steady_rating(self.model, self.ambient_c[:1])[0].item())
@@ -127,7 +127,7 @@ class Station(Conditions):
         return replace(self, state=state, notes=tuple(notes))
 
     def notes_on(self, loading: Floats) -> tuple[Note, ...]:
-        """``notes``, and the doubt about a loading far beyond those that the spec was fitted to."""
+        """``notes``, and a warning about a loading far beyond those that the spec was fitted to."""
         doubt = unseen_loading(self.spec, loading)
         return (*self.notes, doubt) if doubt else self.notes
 
@@ -199,7 +199,7 @@ class Station(Conditions):
     def excess_k(self, run: Run) -> Floats:
         """How far each step is over its worst limit on current or temperature; ≤ 0 is within."""
         hot_spot, top_oil = run.hot_spot_peak_c[0].copy(), run.top_oil_peak_c[0].copy()
-        # Nothing can be done about the start, so a first step that only cools is let off.
+        # Nothing can be done about the start, so a first step that only cools is accepted.
         if hot_spot[0] <= self._first_hot_spot_c + 1e-6:
             hot_spot[0] = run.hot_spot_c[0, 0]
         top_oil[0] = run.top_oil_c[0, 0]

@@ -25,7 +25,7 @@ from ._deferral import (
 )
 from ._station import Station
 
-# Of the way from the largest firm multiplier to the largest with deferral.
+# Shares of the way from the largest firm multiplier to the largest with deferral.
 _STEPS_WITH_DEFERRAL = (0.1, 0.5, 0.8)
 
 
@@ -62,12 +62,27 @@ def utilisation(
     state: AnyState | None = None,
     end: object = None,
 ) -> Utilisation:
-    """Grow the demand, and compare the transformer with and without deferral.
+    """Compare a transformer with and without deferral, as its demand grows.
 
     Args:
-        multipliers: The scenarios, beside the largest multiplier without deferral and with it.
-            By default a peak demand of 1 p.u., a point from there halfway to the first of those
-            two, and three points between them. The other arguments are those of ``defer_load``.
+        spec: The transformer's thermal parameters.
+        loading: The demand, in p.u. of rated current.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: The limits on current, temperature and ageing.
+        flexible: For each longest delay in hours, the share of the demand that may wait that long,
+            as for ``defer_load``.
+        generation: Local generation in p.u., as for ``defer_load``.
+        multipliers: Factors on the demand. The largest without deferral and the largest with it are
+            always included. By default the others are a peak demand of 1 p.u., the point halfway
+            from there to the first of those two, and three points between the two.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The tables of the comparison, and each schedule.
+
+    References:
+        Humayun et al. (2015), doi:10.1109/TPWRD.2014.2325610.
     """
     require_bounded(spec, limits, "utilisation")
     station = Station.checked("utilisation", spec, loading, ambient, limits, state, end)

@@ -82,15 +82,16 @@ class _SteadyLife:
 @public
 @dataclass(frozen=True, eq=False)
 class AgeingLimit:
-    """What ``best_ageing_limit`` found.
+    """The result of ``best_ageing_limit``.
 
     Attributes:
         ageing_rate: Hours of life to use per hour, on average.
         limited_by: "ageing_rate", or the other limit that keeps the life from being used up.
         mean_loading_pu, service_h, energy_pu_h: What the transformer then carries, and how long.
-        gain: The energy over that at an ageing limit of 1, less one.
+        gain: The relative gain in energy against an ageing limit of 1.
         limits: The limits that were given, with this ageing rate.
         curve: Mean loading, service and energy for each ageing limit (the thesis's figure 79).
+        remaining_life_h, remaining_calendar_h: The inputs, in hours.
     """
 
     ageing_rate: float
@@ -106,7 +107,14 @@ class AgeingLimit:
     _steady: _SteadyLife = field(repr=False)
 
     def energy_by_calendar(self, remaining_calendar_h: Iterable[float]) -> pd.DataFrame:
-        """Energy in p.u.·h by ageing limit, with a column for each calendar life (figure 81)."""
+        """Tabulate the energy for other calendar lives, as in figure 81 of the thesis.
+
+        Args:
+            remaining_calendar_h: The times until replacement, in hours.
+
+        Returns:
+            The energy in p.u.·h, with a row for each ageing limit and a column for each time.
+        """
         rates, life_h = self.curve.index.to_numpy(), self.remaining_life_h
         columns = {
             hours: self._steady.curve(rates, life_h, hours)["energy_pu_h"]
@@ -115,7 +123,15 @@ class AgeingLimit:
         return pd.DataFrame(columns).rename_axis(columns="remaining_calendar_h")
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "curve") -> "Axes":
-        """Draw energy over the ageing limit: this "curve", or one for each "calendar" life."""
+        """Plot the energy against the ageing limit.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            kind: "curve" for this case, or "calendar" for several calendar lives.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_ageing_limit
 
         return plot_ageing_limit(self, ax, kind)
@@ -129,13 +145,23 @@ def best_ageing_limit(
     remaining_life_h: float,
     remaining_calendar_h: float,
 ) -> AgeingLimit:
-    """The mean ageing rate that carries the most energy until the paper or the calendar runs out.
+    """Find the mean ageing rate that carries the most energy in a transformer's remaining life.
+
+    That life ends when the paper is used up, or when the transformer is replaced anyway.
 
     Args:
-        ambient: °C: a number, or a Series that stands for all the years to come.
-        limits: On current and temperatures. An ``ageing_rate`` in them is what gets replaced.
-        remaining_life_h: Insulation life left, such as ``spec.normal_life_h - used_life_h``.
-        remaining_calendar_h: Time until the transformer is to be replaced anyway.
+        spec: The transformer's thermal parameters.
+        ambient: Air temperature in °C: a number, or a Series that is typical of the years to come.
+        limits: The limits on current and temperatures. An ``ageing_rate`` in them is replaced.
+        remaining_life_h: Insulation life left in hours, such as ``spec.normal_life_h -
+            used_life_h``.
+        remaining_calendar_h: Hours until the transformer is to be replaced anyway.
+
+    Returns:
+        The best rate, and the energy at that and other rates.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, section IV.2.2.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> spec = ThermalSpec.preset("ONAF")

@@ -14,12 +14,19 @@ from .._inputs import series_index, time_weights
 def monthly_ambient(
     history: pd.Series, times: pd.Series | pd.DataFrame | pd.DatetimeIndex, *, quantile: float = 1.0
 ) -> pd.Series:
-    """An ambient that stays, all month, at the highest that this calendar month has seen.
+    """Make a cautious ambient for planning, from the highest temperature of each calendar month.
 
     Args:
-        history: °C, over any years.
-        times: The times wanted, or the loading that has them.
-        quantile: 1 takes the highest; 0.95 the temperature exceeded for 5 % of the month's time.
+        history: Air temperature in °C, over any years.
+        times: The times that are wanted, or a loading that has them.
+        quantile: 1 takes each month's highest value. 0.95 takes the temperature that is exceeded
+            for 5 % of the month's time.
+
+    Returns:
+        A Series in °C on ``times``, constant within each month.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, section III.3.1.
 
     >>> history = pd.Series([3.0, 9.0, 5.0], pd.date_range("1990-01-01", periods=3, freq="D"))
     >>> monthly_ambient(history, pd.date_range("2030-01-20", periods=2, freq="h")).tolist()

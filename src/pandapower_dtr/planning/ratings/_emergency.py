@@ -42,8 +42,9 @@ class Emergency:
     Attributes:
         loading_pu: The loading: the answer of ``emergency_rating``, also as ``rating_pu``.
         duration_h: The time: the answer of ``time_to_limit``, infinite if no limit is reached.
-        limited_by: What ends it, named as by ``rating``; or None.
+        limited_by: The limit that is reached, named as by ``rating``; None if there is none.
         path: ``top_oil_c`` and ``hot_spot_c`` on the way, by hours from now.
+        limits: The limits that were applied.
     """
 
     loading_pu: float
@@ -54,10 +55,18 @@ class Emergency:
 
     @property
     def rating_pu(self) -> float:
+        """The same as ``loading_pu``."""
         return abs(self.loading_pu)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the temperatures on their way to the limit."""
+        """Plot the temperatures on their way to the limit.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_emergency
 
         return plot_emergency(self, ax)
@@ -93,7 +102,7 @@ class Outlook(Horizon):
             if not broken.any():
                 if marks is first_look:
                     return self._life_left_h(held)
-                break  # rounding has moved a breach that lay on a mark
+                break  # rounding has moved a violation that lay on a mark
             step = int(broken.argmax())
             limit = self.ceilings.names(excess[..., step].argmax(axis=0))[0]
             safe_h = float(ends[step - 1]) if step else 0.0
@@ -103,7 +112,7 @@ class Outlook(Horizon):
         return safe_h, limit
 
     def _life_left_h(self, held: Headroom) -> tuple[float, str | None]:
-        """When the mean ageing rate passes its limit, if the last step's rate goes on."""
+        """When the mean ageing rate exceeds its limit, if the last step's rate goes on."""
         if np.isfinite(self.ceilings.ageing_c).any():
             allowed = relative_rate(self.ceilings.ageing_c, self.model.nominal.upgraded).item()
             aged_h, hours = held.present.aged_h[0], held.step_h.sum()
@@ -144,14 +153,23 @@ def emergency_rating(
     *,
     duration_h: float,
 ) -> Emergency:
-    """The highest constant loading from now until ``duration_h`` hours have passed.
+    """Find the highest constant loading that a transformer can carry from now, for a given time.
 
-    The rating is 0 if no loading keeps the limits, as when one is broken already.
+    The rating is 0 if no loading keeps the limits, for example if one is exceeded already.
 
     Args:
-        state: From ``final_state`` or ``steady_state``.
-        ambient: °C: a number, or a forecast whose first row is now.
-        limits: ``ageing_rate`` bounds the mean over the duration; emergencies usually go without.
+        spec: The transformer's thermal parameters.
+        state: The present state, from ``final_state`` or ``steady_state``.
+        ambient: Air temperature in °C: a number, or a forecast whose first row is now.
+        limits: The emergency limits. An ``ageing_rate`` bounds the mean over the duration, and is
+            usually left out.
+        duration_h: The time, in hours.
+
+    Returns:
+        The answer as ``rating_pu``, with its limit and the temperatures on the way.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers.
 
     >>> from pandapower_dtr import ThermalSpec, ThermalState
     >>> spec = ThermalSpec.preset("ONAN")
@@ -181,10 +199,22 @@ def time_to_limit(
     *,
     loading: float,
 ) -> Emergency:
-    """How long a constant ``loading`` (p.u.) can be carried from now until it breaks a limit.
+    """Find how long a transformer can carry a constant loading until it exceeds a limit.
 
-    The time is 0 if a limit is broken already or the loading is above the current limit. The
-    other arguments are those of ``emergency_rating``.
+    The time is 0 if a limit is exceeded already, or if the loading is above the current limit.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        state: The present state, from ``final_state`` or ``steady_state``.
+        ambient: Air temperature in °C: a number, or a forecast whose first row is now.
+        limits: The emergency limits.
+        loading: The loading from now on, in p.u. of rated current.
+
+    Returns:
+        The answer as ``duration_h``, with its limit and the temperatures on the way.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers.
 
     >>> from pandapower_dtr import ThermalSpec, ThermalState
     >>> spec = ThermalSpec.preset("ONAN")

@@ -40,7 +40,15 @@ class EmergencyTable:
     limited_by: pd.DataFrame
 
     def plot(self, ax: "Axes | None" = None, *, column: float | None = None) -> "Axes":
-        """Draw one column, by default the first, over ambient for each prior loading."""
+        """Plot one column against the ambient, with a line for each prior loading.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            column: The duration or loading; by default the first.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_table
 
         return plot_table(self, ax, column)
@@ -54,7 +62,17 @@ def emergency_table(
     ambient: float | Iterable[float] = _AMBIENTS_C,
     prior_loading: float | Iterable[float] = _PRIOR_LOADINGS,
 ) -> EmergencyTable:
-    """``emergency_rating`` for each duration, from the steady state at each ambient and loading.
+    """Tabulate ``emergency_rating`` from the steady state at each ambient and prior loading.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        limits: The emergency limits.
+        duration_h: The durations, in hours.
+        ambient: The air temperatures, in °C.
+        prior_loading: The steady loadings before the emergency, in p.u.
+
+    Returns:
+        The ratings in p.u., with a column for each duration, and their limits.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> found = emergency_table(ThermalSpec.preset("ONAN"), Limits(hot_spot_c=140))
@@ -81,7 +99,18 @@ def time_to_limit_table(
     ambient: float | Iterable[float] = _AMBIENTS_C,
     prior_loading: float | Iterable[float] = _PRIOR_LOADINGS,
 ) -> EmergencyTable:
-    """``time_to_limit`` for each loading, from the steady state at each ambient and loading."""
+    """Tabulate ``time_to_limit`` from the steady state at each ambient and prior loading.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        limits: The emergency limits.
+        loading: The loadings in the emergency, in p.u.
+        ambient: The air temperatures, in °C.
+        prior_loading: The steady loadings before the emergency, in p.u.
+
+    Returns:
+        The times in hours, with a column for each loading, and their limits.
+    """
     spec, limits = require_bounded(spec, limits, "time_to_limit_table")
     loadings = pd.Index(numbers("loading", loading, **LOADING_RULES), name="loading_pu").unique()
     rows = _rows(ambient, prior_loading, len(loadings))

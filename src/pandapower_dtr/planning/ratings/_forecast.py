@@ -54,32 +54,46 @@ def rating_forecast(
     rated_a: Each[float | None] = None,
     end: object = None,
 ) -> pd.DataFrame:
-    """A normal rating and emergency ratings for each step of a weather forecast.
+    """Calculate a normal rating and emergency ratings for each step of a weather forecast.
 
-    A unit that carries its normal rating throughout keeps its limits, and can take up an emergency
-    rating at any moment of that step, for the whole duration. The last ambient goes on for ever.
+    A transformer that carries its normal rating throughout keeps its limits. It can also change to
+    an emergency rating at any time in that step, and carry it for the whole duration. The last
+    ambient holds after the forecast ends.
 
     Args:
-        spec: One, or a mapping of names to specs for a fleet. The limits, states and nameplates
-            can then be mappings too.
-        ambient: °C: a Series, or a column for each transformer.
-        limits: For the normal rating; by default IEC's for normal cyclic loading.
-        emergency: Limits by minutes, or minutes alone; by default 240, 30 and 15. Without limits
-            it takes IEC's short-time ones up to 30 minutes, and its long-time ones beyond.
-        state: At the first row; without it, steady at the first normal rating.
-        margin_k: Added to the ambient for the forecast's error: a number, or one for each row.
-        quantile: Take this quantile of an ensemble. The columns of ``ambient`` are then its
-            members, or (transformer, member).
-        after_lighter_load: Where a rating would pass a limit after a lighter load, as when
-            thermostats start the fans late, lower the ratings instead of warning.
-        rated_mva, rated_kv, rated_a: The nameplate, for ratings in MVA, kVA and amperes.
-        end: When the last row ends; by default it lasts as long as the row before.
+        spec: One spec, or for a fleet a mapping from names to specs. The limits, states and
+            nameplates can then be mappings too.
+        ambient: Air temperature in °C: a Series, or a column for each transformer.
+        limits: The limits of the normal rating; by default IEC's for normal cyclic loading.
+        emergency: The emergency limits by minutes, or only the minutes; by default 240, 30 and 15.
+            Without limits, IEC's short-time limits apply up to 30 minutes, and its long-time limits
+            beyond.
+        state: The state at the first row. Without it, the transformer starts steady at the first
+            normal rating.
+        margin_k: A margin in K that is added to the ambient for the forecast's error: a number, or
+            one for each row.
+        quantile: The quantile to take of an ensemble forecast. The columns of ``ambient`` are then
+            its members, or (transformer, member).
+        after_lighter_load: A rating may exceed a limit after a lighter load, for example if
+            thermostats start the fans late. True lowers such ratings, and False warns of them.
+        rated_mva: The rated power in MVA, for ratings in MVA and kVA.
+        rated_kv: The rated voltage in kV, which with ``rated_mva`` gives ratings in amperes.
+        rated_a: The rated current in A, for ratings in amperes.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
 
     Returns:
-        ``normal_pu``, ``emergency_30_min_pu`` and so on, each also as ``_mva``, ``_kva`` and ``_a``
-        where known, and with its ``_limited_by``; the ``ambient_c`` that they rest on, and
-        ``step_h``. A fleet's columns are (quantity, transformer). ``attrs["notes"]`` has the
-        warnings that were raised.
+        A DataFrame on the ambient's times. For a fleet, its columns are (quantity, transformer).
+        ``attrs["notes"]`` has the warnings that were raised.
+
+        - ``normal_pu``, ``emergency_30_min_pu`` and so on: The ratings, in p.u. Each is also given
+          as ``_mva``, ``_kva`` and ``_a`` where the nameplate is known.
+        - ``normal_limited_by``, ``emergency_30_min_limited_by`` and so on: The limit that sets
+          each.
+        - ``ambient_c``: The ambient that was used, in °C.
+        - ``step_h``: The length of the step, in hours.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers. FERC Order 881.
 
     >>> weather = pd.Series([20, 20, 10], pd.date_range("2025-07-01", periods=3, freq="h"))
     >>> found = rating_forecast(ThermalSpec.preset("ONAF"), weather, Limits.iec())

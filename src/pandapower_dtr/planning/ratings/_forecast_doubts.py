@@ -57,7 +57,7 @@ def hotter_after_lighter_loads(
     ratings: Mapping[float | None, Found],
     ceilings: Mapping[float | None, Ceilings],
 ) -> Doubts:
-    """Ratings that pass a limit when they follow a lighter load than the normal rating.
+    """Ratings that exceed a limit when they follow a lighter load than the normal rating.
 
     In the coldest, the median and the warmest step, each rating is taken up from steady loads
     between none and the normal rating. The last of these shows what the steady weather adds.
@@ -82,10 +82,9 @@ def hotter_after_lighter_loads(
         which, trial = np.unravel_index(own_k.argmax(), own_k.shape)
         minutes, case = list(ratings)[which], unit * own_k.shape[1] + trial
         text = (
-            f"the ratings do not hold after a lighter load, as {cause}: at {air[case, 0]:.0f} °C, "
-            f"a step from {prior[case, 0]:.2f} p.u. to the "
-            f"{_called(minutes)} rating of "
-            f"{ratings[minutes][0][unit, step[case]]:.2f} p.u. passes a limit by "
+            f"the ratings do not hold after a lighter load, as {cause}: at {air[case, 0]:.0f} "
+            f"°C, a step from {prior[case, 0]:.2f} p.u. to the {_called(minutes)} rating of "
+            f"{ratings[minutes][0][unit, step[case]]:.2f} p.u. exceeds a limit by "
             f"{own_k.max():.1f} K; after_lighter_load=True lowers them to allow for that"
         )
         yield unit, Note("late_coolers", text, excess=own_k.max())

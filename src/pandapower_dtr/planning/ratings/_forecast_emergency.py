@@ -1,6 +1,6 @@
-"""Emergency ratings that hold from any moment of a step in which the normal rating is carried.
+"""Emergency ratings that hold from any time in a step in which the normal rating is carried.
 
-A cell is one step of one unit, numbered unit by unit, and a moment is hours into its step.
+A cell is one step of one unit, numbered unit by unit. An offset is the hours into its step.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,8 @@ def emergency_ratings(
 ) -> Found:
     """The highest loading for that long, and what limits it, shape (unit, step).
 
-    Each rating is found for one moment, and lowered for the worst other one until there is none.
+    Each rating is found for one time of the contingency, and is then lowered for the worst other
+    time until none exceeds a limit.
     """
     shape = normal.loading.shape
     limit_c, peak_c = ceilings.temperatures_c, normal.peaks_c + 1e-6
@@ -53,7 +54,7 @@ def emergency_ratings(
         if not len(cells):
             return rating.reshape(shape), limit.reshape(shape)
         guess = rating[cells]
-    raise SolverError(f"the emergency ratings did not settle in {_MOST_ROUNDS} rounds")
+    raise SolverError(f"the emergency ratings did not converge in {_MOST_ROUNDS} iterations")
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _Trips:
 
     Attributes:
         normal, before: Each cell's normal rating, and the state in which it begins.
-        limit_c: Each unit's hot-spot and top-oil limit, or a hair more where it sits on them.
+        limit_c: Each unit's hot-spot and top-oil limit, or slightly more where it sits on them.
     """
 
     horizon: Horizon

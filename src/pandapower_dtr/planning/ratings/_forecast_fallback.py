@@ -36,9 +36,22 @@ def ambient_ratings(
     rated_kv: Each[float | None] = None,
     rated_a: Each[float | None] = None,
 ) -> pd.DataFrame:
-    """What ``rating_forecast`` gives in constant weather, with a row for each ambient in °C.
+    """Tabulate the ratings of ``rating_forecast`` for constant weather.
 
-    A fleet's rows are (transformer, ambient).
+    Args:
+        spec: One spec, or a mapping from names to specs.
+        ambient: The air temperatures, in °C.
+        limits: The limits of the normal rating; by default IEC's for normal cyclic loading.
+        emergency: The emergency limits by minutes, as for ``rating_forecast``.
+        after_lighter_load: Whether to lower ratings that would not hold after a lighter load, in
+            place of a warning.
+        rated_mva: The rated power in MVA, for ratings in MVA and kVA.
+        rated_kv: The rated voltage in kV, which with ``rated_mva`` gives ratings in amperes.
+        rated_a: The rated current in A, for ratings in amperes.
+
+    Returns:
+        A DataFrame with the ratings and limits of ``rating_forecast``, and a row for each ambient.
+        For a fleet, the rows are (transformer, ambient).
 
     >>> from pandapower_dtr import ThermalSpec
     >>> ambient_ratings(ThermalSpec.preset("ONAF"), [0, 20]).normal_pu.round(3).to_dict()
@@ -65,12 +78,25 @@ def seasonal_ratings(
     rated_kv: Each[float | None] = None,
     rated_a: Each[float | None] = None,
 ) -> pd.DataFrame:
-    """``ambient_ratings`` at the highest ambient that each season has seen.
+    """Tabulate the ratings of ``ambient_ratings`` at the highest ambient of each season.
 
     Args:
-        history: °C, over any years.
-        seasons: The months of each, from 1; by default four of three months, from December.
-        quantile: As for ``monthly_ambient``; a season takes its warmest month.
+        spec: One spec, or a mapping from names to specs.
+        history: Air temperature in °C, over any years.
+        limits: The limits of the normal rating; by default IEC's for normal cyclic loading.
+        emergency: The emergency limits by minutes, as for ``rating_forecast``.
+        seasons: The months of each season, counted from 1. By default there are four seasons of
+            three months, from December.
+        quantile: As for ``monthly_ambient``. A season takes its warmest month.
+        after_lighter_load: Whether to lower ratings that would not hold after a lighter load, in
+            place of a warning.
+        rated_mva: The rated power in MVA, for ratings in MVA and kVA.
+        rated_kv: The rated voltage in kV, which with ``rated_mva`` gives ratings in amperes.
+        rated_a: The rated current in A, for ratings in amperes.
+
+    Returns:
+        A DataFrame with the ratings and limits of ``rating_forecast``, and a row for each season.
+        ``ambient_c`` is the season's ambient in °C.
     """
     ambient = {}
     for season, given in (_SEASONS if seasons is None else seasons).items():

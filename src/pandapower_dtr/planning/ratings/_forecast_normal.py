@@ -29,9 +29,9 @@ _FADE = 0.5
 def normal_ratings(horizon: Horizon, ceilings: Ceilings, steady: Floats, limit: Ints) -> Found:
     """The ``steady`` ratings, lowered where the heat of other steps would take them over a limit.
 
-    All steps are corrected at once, each by its excess over the steady K per p.u. That is less
-    than a short step needs, so the ratings settle from smooth to sharp and do not ring. The last
-    rounds only lower, ever more boldly, until a replay keeps the limits.
+    All steps are corrected at once, each by its excess over the steady K per p.u. That is less than
+    a short step needs, so the ratings converge without oscillating. The last iterations only lower
+    them, by growing amounts, until a replay keeps the limits.
     """
     bounds = _Bounds.of(horizon, ceilings, steady)
     rating, units = bounds.highest.copy(), np.arange(len(steady))
@@ -57,7 +57,7 @@ def normal_ratings(horizon: Horizon, ceilings: Ceilings, steady: Floats, limit: 
             by_ageing = (ceilings.ageing_c < ceilings.hot_spot_c) & ~bounds.lost[0]
             cause = np.where(by_oil, TOP_OIL, np.where(by_ageing, AGEING, HOT_SPOT))
             return rating, np.where(rating < steady, cause, limit)
-    raise SolverError(f"the normal ratings did not settle in {_MOST_ROUNDS} rounds")
+    raise SolverError(f"the normal ratings did not converge in {_MOST_ROUNDS} iterations")
 
 
 def _ahead(cut: Floats, horizon: Horizon, units: Ints) -> Floats:

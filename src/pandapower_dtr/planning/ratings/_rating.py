@@ -19,16 +19,25 @@ from .._inputs import ambient_rows
 def rating(
     spec: AnySpec, ambient: float | Iterable[float] | pd.Series, limits: Limits
 ) -> pd.DataFrame:
-    """The highest loading that can be held for ever at each ambient.
+    """Calculate the highest loading that a transformer can carry continuously at each ambient.
 
     Args:
-        ambient: °C: a Series, whose index the result keeps, or a number or list of numbers.
-        limits: An ``ageing_rate`` acts as the hot spot at which the paper ages at that rate.
+        spec: The transformer's thermal parameters.
+        ambient: Air temperature in °C: a Series, whose index the result keeps, or one or more
+            numbers.
+        limits: The limits. An ``ageing_rate`` acts as the hot spot at which the paper ages at that
+            rate.
 
     Returns:
-        ``rating_pu``, which is 0 where even the unloaded transformer breaks a limit;
-        ``limited_by``, a field of Limits, the spec's ``current_cap_pu``, or ``bubbles``; and
-        ``normal_ageing_pu``, the part of the rating in which life is used no faster than time.
+        A DataFrame with a row for each ambient, and these columns:
+
+        - ``rating_pu``: The rating, in p.u. It is 0 where a limit is exceeded even without load.
+        - ``limited_by``: The field of Limits that sets it, the spec's ``current_cap_pu``, or
+          "bubbles".
+        - ``normal_ageing_pu``: The part of the rating that uses life no faster than time passes.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter II.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> rating(ThermalSpec.preset("ONAF"), [-20, 20], Limits.iec()).round(3).reset_index()

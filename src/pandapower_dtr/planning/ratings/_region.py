@@ -30,7 +30,7 @@ _LEVELS = ("rating_pu", "normal_ageing_pu", "compensating_pu")
 @public
 @dataclass(frozen=True, eq=False)
 class FeasibleRegion:
-    """What ``feasible_region`` found. Means and shares weigh each row by how long it holds.
+    """The result of ``feasible_region``. Means and shares weigh each row by how long it holds.
 
     Attributes:
         mean_pu: The mean rating.
@@ -67,7 +67,15 @@ class FeasibleRegion:
         return pd.DataFrame(rows).T.rename_axis("month")
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "region") -> "Axes":
-        """Draw the "region" over time or over "ambient", or "monthly", "duration" or "shares"."""
+        """Plot the result.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            kind: "region" over time, "ambient", "monthly", "duration" or "shares".
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_region
 
         return plot_region(self, ax, kind)
@@ -80,11 +88,19 @@ def feasible_region(
     *,
     compensating_rate: float = 0.01,
 ) -> FeasibleRegion:
-    """The steady rating over a climate, with its statistics and the overload that a year allows.
+    """Calculate the steady rating over a climate, its statistics, and the overload a year allows.
 
     Args:
-        ambient, limits: As for ``rating``.
-        compensating_rate: The ageing rate that counts as none on a compensating day.
+        spec: The transformer's thermal parameters.
+        ambient: Air temperature in °C, as for ``rating``.
+        limits: The limits on current, temperature and ageing.
+        compensating_rate: The ageing rate that counts as negligible on a compensating day.
+
+    Returns:
+        The ratings and their statistics.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter II.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> region = feasible_region(ThermalSpec.preset("ONAF"), [0, 20], Limits.iec())

@@ -19,9 +19,9 @@ class Growth:
     """How load grows, for ``reserve`` and ``hosting_capacity``.
 
     Attributes:
-        rate_percent: A year, compounded, on the whole profile.
-        upgrade_cost, discount_percent: Both or neither: what the upgrade costs in today's money,
-            and the real discount rate a year.
+        rate_percent: The yearly growth of the whole profile, compounded.
+        upgrade_cost, discount_percent: The cost of the upgrade in today's money, and the yearly
+            real discount rate. Give both or neither.
         first_year: The year whose load the profile shows; by default that of its first row.
     """
 

@@ -43,24 +43,34 @@ def hosting_capacity(
     tolerance: float = 1e-3,
     **options: Any,
 ) -> HostingCapacity:
-    """The largest new load or generation at a bus that sheds or curtails no more than allowed.
+    """Find the largest new load or generation that a bus can take.
 
-    Prices play no part, and ``net`` is not changed.
+    A size is accepted if it needs no more shedding or curtailment than is allowed. Prices play no
+    part, and the net is not changed.
 
     Args:
-        profiles, ambient, strategy, losses: As for ``dispatch``.
+        net: A pandapower net.
+        profiles: Time series by (table, column), as for ``dispatch``.
+        ambient: Air temperature in °C, as for ``dispatch``.
+        bus: The index of the bus in ``net.bus``.
+        strategy: The rating strategy, as for ``dispatch``.
+        losses: Whether to include losses.
         kind: "load" or "generation".
-        shape: The unit's power as a share of its size, from 0 to 1; constant by default.
-        power_factor: Positive absorbs reactive power and negative feeds it. Any but 1 turns
-            ``ac`` on, unless that is given.
-        allowed_mwh, allowed_share: For a flexible connection, the energy that may be lost beyond
-            what the net loses without it: in MWh over the study, or as a share of the unit's own.
-        growth: Also find the year in which the present load, growing, reaches each rating.
-        tolerance: How far the answer may be below the limit, as a share.
-        options: Those of ``dispatch``, such as ``security``, ``ac``, ``outages`` and ``window_h``.
+        shape: The new unit's power as a share of its size, from 0 to 1; by default constant.
+        power_factor: A positive value absorbs reactive power, and a negative one supplies it. Any
+            value but 1 turns ``ac`` on, unless that is given.
+        allowed_mwh: For a flexible connection, the energy in MWh that may be lost over the study,
+            beyond what the net loses without it.
+        allowed_share: The same as a share of the new unit's own energy.
+        growth: Also find the year in which the present load, as it grows, reaches each rating.
+        tolerance: How far the answer may be below the true limit, as a share.
+        **options: Further arguments of ``dispatch``, such as ``security``, ``ac`` and ``outages``.
+
+    Returns:
+        The size, what limits it, and the dispatch that confirms it.
 
     Raises:
-        InputError: For input that cannot be used, such as a bus without supply.
+        InputError: If the input cannot be used, such as a bus without supply.
         InfeasibleError: If the net has no schedule even without the new unit.
     """
     require_net(net)
@@ -80,7 +90,10 @@ def hosting_capacity(
     mvar_per_mw = float(np.sqrt(1 - power_factor**2) / power_factor)
     check_growth(growth)
     if options.get("checkpoint") is not None:
-        raise InputError("a search of many dispatches takes no checkpoint", column="checkpoint")
+        raise InputError(
+            "hosting_capacity takes no checkpoint, since it runs many dispatches",
+            column="checkpoint",
+        )
     outages = options.get("outages", ())
     options["outages"] = [outages] if isinstance(outages, Outage) else list(outages)
     options.setdefault("ac", bool(mvar_per_mw))

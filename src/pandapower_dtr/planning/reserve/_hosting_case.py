@@ -25,7 +25,8 @@ from ...optimise.study._study import SHED_COST_COLUMN, Study
 # Per MWh. Only their order matters: generation on offer is free and runs first, energy is moved
 # before any is curtailed, and paid curtailment is called only to avoid shedding.
 _MOVING, _SUPPLY, _PAID_CURTAILMENT, _SHEDDING = 10.0, 100.0, 200.0, 10_000.0
-# The new unit gives way before the others: narrowly if it is firm, and by far if it is flexible.
+# The new unit is shed or curtailed before the others: narrowly if it is firm, and by far if it is
+# flexible.
 _NEW_LOAD = {False: 0.995 * _SHEDDING, True: 0.05 * _SHEDDING}
 _NEW_GENERATION = {False: 0.005 * _SUPPLY, True: 0.5 * _SUPPLY}
 _FED_BACK = "negative load, taken as generation"
@@ -207,8 +208,8 @@ def assumptions(study: Study) -> Iterator[Note]:
         first = network.table[unlimited.argmax()], network.element[unlimited.argmax()]
         yield Note(
             "hosting_method",
-            f"Branches without a max_loading_percent (first: {describe(first)}) are held to "
-            "their nameplate.",
+            f"Branches without a max_loading_percent (first: {describe(first)}) are limited "
+            "to their nameplate.",
         )
     if count := study.units["load"].dispatchable.sum():
         yield Note(

@@ -74,8 +74,8 @@ def find_limit(study: Study, broken: Trial, usual: DispatchResult, bus: int | No
     time, prices = study.index[step], result["bus", "lam_p"].iloc[step]
     if bus is not None and np.isnan(prices[bus]):
         return Limit("no_supply", ("bus", bus), time)
-    # Many limits may be reached at once. The one that sheds opens the widest new gap in prices,
-    # unless the net stood exactly on it before.
+    # Many limits may be reached at once. The one that causes the shedding opens the widest new gap
+    # in prices, unless the net was exactly on it before.
     before, trips = usual["bus", "lam_p"].iloc[step], result.binding_trips
     for reached in (
         chain(

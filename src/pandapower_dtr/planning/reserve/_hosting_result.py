@@ -20,14 +20,15 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HostingCapacity:
-    """What ``hosting_capacity`` found.
+    """The result of ``hosting_capacity``.
 
     Attributes:
-        added_mw: The largest size that a dispatch confirmed. Negative if that much has to go
+        added_mw: The largest size that a dispatch confirmed. Negative if that much must be removed
             first, and infinite if nothing limits it.
         limited_by: "loading", "hot_spot_c", "bubbles", "top_oil_c", "ageing_rate", "vm_pu",
             "no_supply", "power_balance" or "no_solution"; None if nothing limits.
-        element, critical_time: Whose limit that is, as (table, index), and when it costs most.
+        element, critical_time: The element with that limit, as (table, index), and when it costs
+            most.
         after_trip, trip: Whether it is a limit after a trip, and which trip where that is known.
         within_limits: Whether the net as it is sheds and curtails nothing and exceeds no limit.
         energy_mwh, unserved_mwh: What the new unit asks for or offers, and what it loses of that.
@@ -36,9 +37,10 @@ class HostingCapacity:
         notes: The assumptions and warnings that apply, as sentences.
         dispatches: How many dispatches of the whole study it took; a short one counts by its steps.
         dispatch: The one that confirmed the size. Its prices and cost mean nothing.
-        net, profiles: Your own with the new unit, for a dispatch at your prices.
+        net, profiles: Your net and profiles with the new unit, for a dispatch at your prices.
         profile: By time: ``new_mw``, ``unserved_mw``, ``displaced_mw`` and, for a limiting line,
             transformer or bus, its value and limit with the new unit and (``present``) without.
+        bus, kind: The bus and the kind of unit that were asked for.
     """
 
     added_mw: float
@@ -62,7 +64,11 @@ class HostingCapacity:
     profile: pd.DataFrame = field(repr=False)
 
     def describe(self) -> str:
-        """The answer in words."""
+        """Put the answer into words.
+
+        Returns:
+            A few sentences on the size and its limit.
+        """
         if np.isinf(self.added_mw) or self.limited_by is None:
             return f"Nothing in the net limits new {self.kind} at bus {self.bus}."
         answer = f"Bus {self.bus} can take no new {self.kind}"
@@ -80,7 +86,14 @@ class HostingCapacity:
         return f"{answer}."
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw what limits the size, with and without the new unit, or else the unit's power."""
+        """Plot what limits the size, with and without the new unit, or else the unit's power.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_hosting
 
         return plot_hosting(self, ax)

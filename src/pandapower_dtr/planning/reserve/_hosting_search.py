@@ -1,7 +1,8 @@
-"""The largest size that a dispatch confirms, in few dispatches.
+"""The largest size that a dispatch confirms, found in few dispatches.
 
-``planning._search`` needs one excess on both sides of the root. Here a size that is kept shows no
-margin, one that is not may break several limits or have no dispatch at all, and each costs seconds.
+``largest_within`` needs one measure of excess on both sides of the root. Here a feasible size shows
+no margin, an infeasible one may exceed several limits or have no dispatch at all, and each trial
+takes seconds.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ _WIDENING = 4.0
 _TRIALS_TO_HALVE = 4
 # Sizes below this share of the scale are found to the same MW as one of that share.
 _SMALL = 0.05
-# Of such a small size: less room than this, in a net that is in trouble, is none.
+# A share of such a small size. In a net that is already overloaded, less room counts as none.
 _LEAST_ROOM = 0.01
 _DAYS_BEFORE, _DAYS_AFTER, _LEAST_DAYS, _MOST_SPELLS = 2, 1, 60, 6
 # Of the net's power and the ratings at the bus: a size that is kept beyond this has no limit.
@@ -38,7 +39,7 @@ class Answer:
 def find_largest(
     trials: Trials, study: Study, kind: str, first_mw: float, tolerance: float
 ) -> Answer:
-    """Search upwards from no change; if the net has no room and is in trouble, downwards."""
+    """Search upwards from no change, or downwards if the net is already overloaded."""
     present, doubts = trials.run(0.0), []
     feeds = len(trials.case.net.sgen) or (study.units["load"].wanted_mw < 0).any()
     if isinstance(present.outcome, InfeasibleError) and feeds:
@@ -71,7 +72,7 @@ def find_largest(
 
 
 def _cure(trials: Trials, present: Trial, study: Study, tolerance: float) -> "Search":
-    """Look for the least that has to go. Nothing is ``kept`` if the trouble lies elsewhere."""
+    """Search for the least that must be removed. Nothing is ``kept`` if the overload is elsewhere."""
     search = Search(trials, tolerance, -study.power_scale_mw / trials.shape.max(), 0.0)
     if not (trouble := trials.judge(0.0, present.result)).kept:
         search.record(trouble)

@@ -1,4 +1,4 @@
-"""A dispatch at one size of a change, held against the net without it."""
+"""A dispatch at one size of a change, compared with the net without it."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The doubt that less load than a reserve is hotter, because thermostats leave coolers off."""
+"""The warning that less load than a reserve is hotter, because thermostats leave coolers off."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from ...thermal.models._response import Run
 from .._ceilings import CURRENT
 from .._headroom import Headroom
 
-# Whether a peak finds the fans off turns on the phase of their cycle, so it takes many trials.
+# Whether a peak finds the fans off depends on the phase of their cycle, so it takes many trials.
 _SHARES = np.arange(1, 97) / 96
 _PEAKS = 4
 _LEAD_H = 12.0
@@ -35,9 +35,9 @@ def warn_of_lighter_loads(headroom: Headroom, added: Floats) -> None:
             limit = headroom.ceilings.take(cases).names(excess.argmax(axis=0))[worst]
             less_pu = (np.abs(answer[cases[worst], rows]) - run.loading[worst]).max()
             text = (
-                f"a lighter load can be hotter than the answer: with {less_pu:.3f} p.u. less the "
-                f"coolers start late, and the limit {limit} is passed by {over_k[worst]:.1f} K; "
-                "lower on_c and off_c, or switch on the hot spot"
+                f"a lighter load can be hotter than the answer: with {less_pu:.3f} p.u. less "
+                f"the coolers start late, and the limit {limit} is exceeded by "
+                f"{over_k[worst]:.1f} K; lower on_c and off_c, or switch on the hot spot"
             )
             report(Note("late_coolers", text, excess=over_k[worst]))
             return

@@ -35,20 +35,21 @@ _MOST_TRANSFER = 0.3
 @public
 @dataclass(frozen=True, eq=False)
 class Reserve:
-    """What ``reserve`` found.
+    """The result of ``reserve``.
 
     Attributes:
-        added_pu: The largest constant load that can be added; negative if some has to go.
-        limited_by: What stops it, named as by ``rating``.
+        added_pu: The largest constant load that can be added; negative if load must be removed.
+        limited_by: The limit that sets it, named as by ``rating``.
         critical_time: The row in which that limit is reached; for ageing, the hottest row.
         multiplier, multiplier_limited_by: The largest factor on the whole profile, and its limit.
         conventional_pu: The permitted nameplate loading less the peak.
         within_limits: Whether the loading keeps the limits as it is. A transformer that is
             overloaded by reverse flow does not, and yet has room for load.
-        profile: ``loading_pu``, ``top_oil_c`` and ``hot_spot_peak_c`` with the load added, and
-            the same as they are now, with ``present_`` in front.
+        profile: ``loading_pu``, ``top_oil_c`` and ``hot_spot_peak_c`` with the load added, and the
+            same as they are now, with ``present_`` in front.
         growth: With a ``Growth``, when the load reaches the permitted loading ("str"), the limits
             without ageing ("dtr") and with it ("dtr_plus"), as far as there are such limits.
+        limits: The limits that were applied.
     """
 
     added_pu: float
@@ -63,7 +64,15 @@ class Reserve:
     growth: pd.DataFrame | None = field(default=None, repr=False)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "temperature") -> "Axes":
-        """Draw the "temperature" or the "loading", as it is and with the load added."""
+        """Plot the transformer as it is, and with the load added.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+            kind: "temperature" or "loading".
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_reserve
 
         return plot_reserve(self, ax, kind)
@@ -81,20 +90,29 @@ def reserve(
     tap: float | pd.Series | None = None,
     growth: Growth | None = None,
 ) -> Reserve:
-    """The largest constant load, and the largest factor on the profile, that keep the limits.
+    """Find the largest constant load, and the largest factor on the load, that keep the limits.
 
     Args:
-        loading: p.u. of rated current. Negative is reverse flow, which added load relieves.
-        ambient: °C: a number, or a Series such as ``monthly_ambient`` gives.
-        limits: ``ageing_rate`` bounds the mean over the whole profile.
-        permitted_pu: The loading that the conventional reserve allows.
-        state, end: As for ``simulate``. Without a state the change counts as long-standing, so each
-            trial starts steady at its own first row. With one, it is made at the first row.
-        tap: As for ``simulate``. Added load does not move the taps.
+        spec: The transformer's thermal parameters.
+        loading: Current in p.u. of rated current. Negative is reverse flow, which added load
+            relieves.
+        ambient: Air temperature in °C: a number, or a Series such as ``monthly_ambient`` gives.
+        limits: The limits. ``ageing_rate`` bounds the mean over the whole profile.
+        permitted_pu: The loading that the conventional reserve allows, in p.u.
+        state: The state to start from; the load is then added at the first row. Without it, each
+            trial starts steady at its own first row, as if the load had long been there.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        tap: The tap position, as for ``simulate``. Added load does not move the taps.
         growth: Also find the year in which a growing load reaches each rating.
 
+    Returns:
+        The reserve, what limits it, and the temperatures with and without it.
+
     Raises:
-        InfeasibleError: If even the unloaded transformer breaks a limit.
+        InfeasibleError: If the transformer exceeds a limit even without load.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter III.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> day = pd.Series(0.6, pd.date_range("2025-01-01", periods=24, freq="h"))
@@ -163,16 +181,23 @@ def conventional_reserve(
     unloading_mva: float = 0.0,
     loss_reduction: float = 0.0,
 ) -> float:
-    """The nameplate reserve in MVA, which may be negative (Daminov 2022, eq. 22 to 26).
+    """Calculate a substation's reserve by its nameplate ratings.
 
     Args:
-        load_mva: The substation's load, or its peak. Either direction counts.
-        rated_mva: One unit, or several, of which the largest is then out of service.
-        transfer_mva: Load that neighbours take without switching. It counts up to 30 % of the
-            rating left in service.
+        load_mva: The substation's load or its peak, in MVA. Either direction counts.
+        rated_mva: The rating of one unit, or of several, of which the largest is out of service.
+        permitted_pu: The loading that the conventional reserve allows, in p.u.
+        transfer_mva: Load that neighbouring substations take without switching. It counts up to 30
+            % of the rating that is left in service.
         unloading_mva: Load that can be switched away after the outage.
-        loss_reduction: The share of the load that goes when losses are brought down to their
+        loss_reduction: The share of the load that is saved when losses are brought down to their
             norm. A negative share counts as none.
+
+    Returns:
+        The reserve in MVA, which may be negative.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, eq. 22 to 26.
 
     >>> round(conventional_reserve(30.86, [25, 25]), 2)
     -4.61

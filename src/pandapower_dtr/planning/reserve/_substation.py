@@ -30,12 +30,12 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True, eq=False)
 class SubstationReserve:
-    """What ``substation_reserve`` found.
+    """The result of ``substation_reserve``.
 
     Attributes:
-        added_mva: The largest constant load that can be added whichever unit is out; negative
-            if some has to go.
-        limited_by, unit, out: The limit that stops it, the unit that reaches that limit, and the
+        added_mva: The largest constant load that can be added whichever unit is out; negative if
+            load must be removed.
+        limited_by, unit, out: The limit that sets it, the unit that reaches that limit, and the
             unit that is out of service then (None for a lone unit).
         multiplier, multiplier_limited_by: The largest factor on the whole profile, and its limit.
         conventional_mva: The nameplate reserve without the largest unit.
@@ -54,7 +54,14 @@ class SubstationReserve:
     cases: pd.DataFrame = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the reserve in each outage beside the conventional one."""
+        """Plot the reserve in each outage, beside the conventional reserve.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_substation
 
         return plot_substation(self, ax)
@@ -72,16 +79,25 @@ def substation_reserve(
     end: object = None,
     tap: float | pd.Series | None = None,
 ) -> SubstationReserve:
-    """The N-1 reserve of parallel units: each in turn is out for the whole profile.
+    """Find the N-1 reserve of parallel transformers, with each in turn out for the whole profile.
 
     Args:
-        spec, limits: One for all units, or one for each.
-        load_mva: The whole substation's load at rated voltage; negative is reverse flow.
-        rated_mva: The units, as a list or by name. A lone unit stays in service.
-        vk_percent: Short-circuit voltages. Units share the load as rating over this; without it,
-            as their ratings.
-        permitted_pu: The loading that the conventional reserve allows.
-        tap: The position that all units share, as for ``simulate``.
+        spec: One spec for all units, or one for each.
+        load_mva: The whole substation's load in MVA at rated voltage. Negative is reverse flow.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: One set of limits for all units, or one for each.
+        rated_mva: The units' ratings in MVA, as a list or by name. A single unit stays in service.
+        vk_percent: The short-circuit voltages. Units share the load in proportion to their rating
+            over this, or without it to their ratings.
+        permitted_pu: The loading that the conventional reserve allows, in p.u.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+        tap: The tap position that all units share, as for ``simulate``.
+
+    Returns:
+        The reserve in the worst outage, and in each.
+
+    References:
+        Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter III.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> load = pd.Series(20.0, pd.date_range("2025-01-01", periods=24, freq="h"))

@@ -22,7 +22,8 @@ from ..models._spec import ThermalSpec
 NAMES = ("top_oil_rise_k", "loss_ratio", "x", "tau_oil_min")
 LOWEST, HIGHEST = np.log([[2.0, 0.1, 0.3, 2.0], [300.0, 200.0, 2.0, 5000.0]])
 FEWEST_READINGS = 12
-# How far a transformer plausibly lies from the base spec. It settles only what the data leave open.
+# How far a transformer plausibly lies from the base spec. This prior only decides what the data
+# leave open.
 _PRIOR_SPREAD = np.array([0.4, 1.0, 0.2, 1.0])
 # No thermometer is better; without a floor, noiseless data would seem to determine everything.
 _LEAST_NOISE_K = 0.02
@@ -104,8 +105,8 @@ def predict(unit: Unit, readings: Readings) -> Floats:
 def fit_response(base: Unit, readings: Readings, free: Bools) -> tuple[Estimate, float]:
     """Least squares on the simulated top oil, and the noise that it leaves, in K.
 
-    Each stretch's starting temperature is a further unknown. It enters linearly, so it is
-    projected out, and one noisy reading does not colour the hours after it.
+    Each stretch's starting temperature is a further unknown. It enters linearly, so it is projected
+    out, and one noisy reading does not bias the hours after it.
     """
     _, first = stretches(readings)
     rows = readings.measured
@@ -133,7 +134,7 @@ def fit_response(base: Unit, readings: Readings, free: Bools) -> tuple[Estimate,
 
     bounds = lowest, highest
     values, noise_k = np.clip(prior[free], *bounds), _LEAST_NOISE_K
-    # The first pass finds the noise, which weighs the data against the base in the second.
+    # The first fit estimates the noise, which weighs the data against the prior in the second.
     for _ in range(2):
         found = least_squares(with_prior, values, bounds=bounds, args=(noise_k,), max_nfev=60)
         values, residual = found.x, found.fun[: len(stretch)]

@@ -51,17 +51,19 @@ class TopOilFit:
     """A fitted top-oil model. Errors are those of a free simulation, not of one-step forecasts.
 
     Attributes:
-        spec: The base spec with the fitted parameters and the highest load that they rest on.
-        parameters: For each one its ``value``, ``std_error``, 95 % interval (``low``, ``high``)
-            and ``status``: "identified", "unidentified" or "fixed". With cooling stages the index
-            is (stage, parameter), and includes ``on_c`` and ``off_c``.
-        rmse_k: Root-mean-square error on the readings that were fitted.
-        holdout_rmse_k, holdout_max_error_k: Errors on those held out; NaN if none were.
+        spec: The base spec with the fitted parameters, and the highest load in the data.
+        parameters: For each one its ``value``, ``std_error``, 95 % interval (``low``, ``high``) and
+            ``status``: "identified", "unidentified" or "fixed". With cooling stages the index is
+            (stage, parameter), and includes ``on_c`` and ``off_c``.
+        rmse_k: The root-mean-square error on the readings that were fitted, in K.
+        holdout_rmse_k, holdout_max_error_k: The errors on the readings that were held out, in K;
+            NaN if none were.
         top_oil: ``measured_c``, ``fitted_c`` and ``held_out`` for every row, and any ``stage``.
         gaps: How many times a gap made the simulation start again.
         notes: The warnings that were raised.
         coefficients: K1, K2 and K3 of a linear method.
         history: The recursive method's coefficients and parameters after each reading.
+        method: The method that was used.
     """
 
     spec: ThermalSpec | StagedCoolingSpec
@@ -82,7 +84,14 @@ class TopOilFit:
         return doubts.unidentified(self.parameters)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Measured and fitted top oil over time, with the held-out period shaded."""
+        """Plot the measured and fitted top oil over time, with the held-out period shaded.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ...plots import plot_fit
 
         return plot_fit(self, ax)
@@ -104,23 +113,32 @@ def fit_top_oil(
 ) -> TopOilFit:
     """Fit top_oil_rise_k, loss_ratio, x and tau_oil_min to measured top oil.
 
-    NaN and missing rows are gaps, which are never filled. Doubts about the result, such as a
-    parameter that the data do not determine, are raised as StudyWarning.
+    NaN and missing rows are gaps, which are never filled. A StudyWarning says why the result may be
+    unreliable, for example if the data do not determine a parameter.
 
     Args:
-        base: The first guess, and the source of all that top oil cannot show, such as the winding.
-        loading, ambient, top_oil: p.u. of rated current, °C and °C.
+        base: The first guess. It also supplies the parameters that top oil cannot show, such as
+            those of the winding.
+        loading: Current over rated current, in p.u., on a DatetimeIndex.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        top_oil: Measured top oil in °C.
         method: "nonlinear" fits the simulated response. "batch" and "recursive" are the linear
             least squares of Moghadami et al. (2024), in which x is 1.
         fixed: Parameters that keep the base's value, under the nonlinear method.
-        holdout: The share of the readings, from the end, that only tests the fit.
+        holdout: The share of the readings, from the end, that is held out to test the fit.
         forgetting: The recursive method's weight on the past, per reading; 1 forgets nothing.
         reading_at: "end" if a row's top oil results from that row's loading, as in ``simulate``;
             "start" if it was read when that loading began.
-        max_step_h: A longer row is a gap. By default, half as long again as the rows around it.
+        max_step_h: A longer row is a gap. By default, 1.5 times as long as the rows around it.
         stage: The cooling stage that ran, 0 for the weakest, from each of its own times to the
             next. The result is then a StagedCoolingSpec, with the thermostats' levels if the
             switchings show them; ``fixed`` may name "on_c" and "off_c" of a staged base.
+
+    Returns:
+        The fitted spec, with the uncertainty of its parameters and its errors.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101, eq. 19 to 25.
     """
     method = check_choice("method", method, ("nonlinear", "batch", "recursive"))
     holdout = check_number("holdout", holdout, at_least=0, at_most=0.9)
@@ -161,7 +179,7 @@ def fit_top_oil(
     parameters = _parameter_table(guess, estimate, free)
     unit = guess.with_values(parameters.value.to_numpy().reshape(free.shape))
     seen_pu = loads_seen(guess, training, free, forgetting)
-    with collect_notes(silence=True):  # doubts.unphysical names what is implausible
+    with collect_notes(silence=True):  # implausible values get their own warning
         unit = unit.having_seen(seen_pu)
 
     # The held-out run starts from the last reading before it and sees none after that.

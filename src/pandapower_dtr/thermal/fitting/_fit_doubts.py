@@ -1,4 +1,4 @@
-"""Reasons not to trust a fit. Each check returns its notes, none if all is well."""
+"""Warnings about a fit. Each check returns its notes, or none if all is well."""
 
 import numpy as np
 import pandas as pd
@@ -39,8 +39,9 @@ def light_load(seen_pu: Floats) -> list[str]:
     if highest >= _LIGHT_LOAD_PU:
         return []
     return [
-        f"the fit rests on light load: the oil saw no more than {highest:.2f} p.u., which says "
-        "little about rated load or overload. Take ratings from a test report or a preset"
+        f"the fit rests on light load: the oil responded to no more than {highest:.2f} p.u., "
+        "which says little about rated load or overload. Take ratings from a test report or "
+        "a preset"
     ]
 
 
@@ -94,7 +95,7 @@ def errors(rmse_k: float, holdout_rmse_k: float) -> list[str]:
 
 
 def timing(base: Unit, other: Readings, free: Bools, noise_k: float, other_name: str) -> list[str]:
-    """A reading one row out of place passes for a wrong time constant."""
+    """Readings that are one row out of place look like a wrong time constant."""
     if comparable_rows(other).sum() < max(FEWEST_READINGS, free.sum() + 1):
         return []
     other_k = fit_response(base, other, free)[1]
@@ -107,7 +108,7 @@ def timing(base: Unit, other: Readings, free: Bools, noise_k: float, other_name:
 
 
 def bias(base: Unit, training: Readings, linear: Estimate) -> list[str]:
-    """Noisy readings, or an x that is not 1, bias the regression unseen by its own errors."""
+    """Noisy readings, or an x other than 1, bias the regression. Its standard errors hide that."""
     unbiased, _ = fit_response(base, training, np.ones(linear.logs.shape, dtype=bool))
     apart = np.abs(linear.logs - unbiased.logs)
     biased = apart > np.maximum(np.hypot(linear.half_width, unbiased.half_width), np.log(1.05))

@@ -1,4 +1,4 @@
-"""What a record offers a fit: its rows, its cooling stages and the loads that it shows."""
+"""The contents of a measured record: its rows, its cooling stages and its loads."""
 
 from collections.abc import Callable
 
@@ -14,10 +14,10 @@ from ..models._spec import require_spec
 from ..models._stages import StagedCoolingSpec
 from ._estimators import FEWEST_READINGS, Unit, comparable_rows, fit_response
 
-# The oil has seen a load if readings show it for this long in all, and this many of them.
+# A load counts as observed if the readings show it for this long in total, in this many rows.
 _SEEN_H, _SEEN_READINGS = 6.0, 3
 MOST_STAGES = 6
-# The gain in twice the log-likelihood that chance does not give.
+# A gain in twice the log-likelihood that is too large to be chance.
 _SIGNIFICANT = 20.0
 
 Problem = tuple[Unit, Readings, Bools]
@@ -71,7 +71,8 @@ def time_switchings(
 
 
 def loads_seen(base: Unit, training: Readings, free: Bools, forgetting: float) -> Floats:
-    """The highest loading that the oil felt in each stage, in its own p.u.; NaN if not fitted.
+    """The highest loading that the oil responded to in each stage, in its own p.u.; NaN if not
+    fitted.
 
     A load counts only as far as the oil has followed it, so short peaks count for little however
     many they are. The time constant is the base's, as the fitted one may be far out.

@@ -1,4 +1,4 @@
-"""The thermostats of a fitted unit, from the top oil at the moments when its coolers switched."""
+"""The thermostat levels of a fitted unit, from the top oil at the times when its coolers switched."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ _FIGURES = ["value", "std_error", "low", "high"]
 def staged_spec(
     base: object, unit: Unit, readings: Readings, fitted_c: Floats, fixed: Sequence[str]
 ) -> tuple[StagedCoolingSpec, pd.DataFrame, list[str]]:
-    """The unit with the levels that the record shows, or else the base's; their table; doubts."""
+    """The spec with the levels that the record shows, or else the base's; their table; warnings."""
     rows = pd.MultiIndex.from_product(
         [range(1, len(unit.specs)), LEVELS], names=["stage", "parameter"]
     )
@@ -54,7 +54,7 @@ def staged_spec(
         "the spec has no thermostats, so it gives no rating, and simulate needs stage=; give them "
         "in a StagedCoolingSpec as the base"
         if spec.stages[1].on_c is None
-        else "the base's are kept, and ratings count on the coolers switching there"
+        else "those of the base are kept, and ratings assume that the coolers switch there"
     )
     note = f"the switchings do not show {', '.join(missing)}: {outcome}"
     return spec, table, [note] if missing else []

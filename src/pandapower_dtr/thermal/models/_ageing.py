@@ -63,7 +63,18 @@ def hot_spot_at_rate(rate: Floats | float, upgraded: Bools | bool) -> Floats:
 
 
 def ageing_rate(spec: _Insulated, hot_spot_c: Values) -> Values:
-    """Hours of life used per hour at a hot-spot temperature.
+    """Calculate the relative ageing rate of the paper at a hot-spot temperature.
+
+    Args:
+        spec: Any spec; only its ``paper`` is used.
+        hot_spot_c: Hot-spot temperature in °C: a number, an array or a pandas object.
+
+    Returns:
+        Hours of life used per hour, in the form of ``hot_spot_c``.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers, eq. 2 and 3. IEEE
+        C57.91-2011, Guide for loading mineral-oil-immersed transformers, Clause 5.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> round(float(ageing_rate(ThermalSpec.preset("ONAN", paper="kraft"), 104)), 9)
@@ -74,5 +85,13 @@ def ageing_rate(spec: _Insulated, hot_spot_c: Values) -> Values:
 
 
 def loss_of_life_percent(spec: _Insulated, aged_h: Values) -> Values:
-    """Life used as a percentage of the spec's normal insulation life."""
+    """Express life used as a percentage of the spec's normal insulation life.
+
+    Args:
+        spec: Any spec; only its ``normal_life_h`` is used.
+        aged_h: Life used, in hours: a number, an array or a pandas object.
+
+    Returns:
+        The loss of life in percent, in the form of ``aged_h``.
+    """
     return aged_h * (100 / spec.normal_life_h)

@@ -58,19 +58,28 @@ class BottomOilSpec:
         cooling: ONAN, ONAF, OFAF (not directed) or ODAF.
         rated_kva: The rating that is 1 p.u. of loading, at which the rises hold.
         winding_loss_kw, eddy_loss_kw, stray_loss_kw: I²R, winding eddy and other stray losses.
-        loss_base_kva, loss_base_c: Where those three were measured; by default at ``rated_kva``
-            and the rated average winding temperature.
+        loss_base_kva, loss_base_c: The load in kVA and the temperature in °C at which those three
+            were measured; by default ``rated_kva`` and the rated average winding temperature.
         winding_rise_k, hot_spot_rise_k, top_oil_rise_k, bottom_oil_rise_k: Tested rises over
             ambient; the first is the winding's average.
         rated_winding_rise_k: The nameplate's average winding rise; by default the tested one.
-        hot_spot_eddy_pu: Eddy losses at the hot spot over its I²R losses; the winding's average
-            is used where that is higher.
-        hot_spot_height_pu: Height of the hot spot in the winding.
+        hot_spot_eddy_pu: Eddy losses at the hot spot over its I²R losses; the winding's average is
+            used where that is higher.
+        hot_spot_height_pu: Height of the hot spot, as a share of the winding's height.
         conductor: "copper" or "aluminium".
         fluid: "mineral", "silicone" or "hthc" (high-temperature hydrocarbon).
-        x, y, z: Exponents of the duct oil rise, average oil rise and top-to-bottom difference;
-            by default the guide's for the cooling.
-        moisture_percent, gas_percent, oil_head_m, air_pressure_kpa: As in a ThermalSpec.
+        x, y, z: Exponents of the duct oil rise, average oil rise and top-to-bottom difference; by
+            default the guide's for the cooling.
+        paper, normal_life_h, ambient_surcharge_k, moisture_percent, gas_percent, oil_head_m,
+            air_pressure_kpa: As in a ThermalSpec.
+        no_load_loss_kw: The core loss.
+        rated_ambient_c: The ambient at which the rises hold.
+        core_and_coils_kg, tank_kg, fluid_litres: The masses and the volume of fluid, which give the
+            heat capacity.
+        tau_winding_min: The time constant of the winding.
+
+    References:
+        IEEE C57.91-2011, Guide for loading mineral-oil-immersed transformers, Annex G.
     """
 
     cooling: str
@@ -141,12 +150,12 @@ class BottomOilSpec:
 
     @property
     def current_cap_pu(self) -> None:
-        """This spec knows no cap; give it as the loading limit."""
+        """Always None. Give a cap on the current as the loading limit."""
         return None
 
     @property
     def seen_loading_pu(self) -> None:
-        """This spec is never fitted."""
+        """Always None, since this spec is never fitted."""
         return None
 
 

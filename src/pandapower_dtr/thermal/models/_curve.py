@@ -96,7 +96,7 @@ class StepCurves:
         return np.asarray(~self._slow_lags_merge() | turns)
 
     def _turning_point(self) -> Floats:
-        """Where the slope falls through zero, or some other moment of the step if it never does."""
+        """Where the slope falls through zero, or any other time in the step if it never does."""
         rate = 1 / self.tau_h
         weight = self.amplitude * rate
         end = np.minimum(self.length_h, 30 * self.tau_h.max(axis=0))

@@ -1,4 +1,4 @@
-"""What every thermal model answers, for many cases at once.
+"""The interface of every thermal model, for many cases at once.
 
 A case is a transformer, or one trial of a search. Loadings are in p.u. with shape (case, time), and
 an ambient is anything that broadcasts against them. Inside, a state is an array (slot, case) whose
@@ -36,7 +36,7 @@ class Model(ABC):
 
     @property
     def monotone(self) -> bool:
-        """Whether more load always means more heat, which a thermostat can upset."""
+        """Whether more load always means more heat. With a thermostat, it may not."""
         return self.all_coolers_from_c == -np.inf
 
     @property
@@ -82,7 +82,7 @@ class Model(ABC):
         """The highest top oil and hot spot, in °C, after a long time at each loading."""
 
     def stand_in(self, user: str) -> Parameters:
-        """Lags whose heat is convex in the loading, for an optimiser that replays its answer."""
+        """A convex approximation by three lags, for an optimiser that then replays its answer."""
         require_convex(self.nominal.x.min(initial=1), self.nominal.y.min(initial=1), user)
         return self.nominal
 
@@ -93,9 +93,9 @@ class Model(ABC):
     def highest_steady(
         self, ambient: Floats, top_oil_c: Floats, hot_spot_c: Floats, at_most: Floats
     ) -> tuple[Floats, Bools]:
-        """The highest loading that keeps both temperatures for ever, 0 if there is none.
+        """The highest constant loading that keeps both temperature limits; 0 if there is none.
 
-        The second array says where the hot spot is what stops it.
+        The second array says where the hot spot is the limit.
         """
         given = np.broadcast_arrays(self.nominal.x, ambient, top_oil_c, hot_spot_c, at_most)[1:]
         air, oil_c, hot_c, high = (values.reshape(-1, 1) for values in given)

@@ -24,13 +24,22 @@ def bubble_temperature(
     oil_head_m: float = 0.0,
     air_pressure_kpa: float = SEA_LEVEL_KPA,
 ) -> float:
-    """The hot spot, in °C, at which bubbles form. The formula is good to 2 to 4 K.
+    """Calculate the hot-spot temperature at which wet paper gives off bubbles.
+
+    The formula is accurate to 2 to 4 K.
 
     Args:
-        moisture_percent: Water in the paper, by dry weight; not the oil's ppm.
-        gas_percent: Gas in the oil, by volume.
-        oil_head_m: Height of the oil above the hot spot.
-        air_pressure_kpa: The absolute pressure on the oil, which is lower at altitude.
+        moisture_percent: Water in the paper, in percent of its dry weight. This is not the oil's
+            ppm.
+        gas_percent: Gas in the oil, in percent by volume.
+        oil_head_m: Height of the oil above the hot spot, in m.
+        air_pressure_kpa: The absolute pressure on the oil, in kPa. It is lower at altitude.
+
+    Returns:
+        The temperature in °C.
+
+    References:
+        IEEE C57.91-2011, Guide for loading mineral-oil-immersed transformers, Annex A.
 
     >>> round(bubble_temperature(2), 1)
     142.8

@@ -18,15 +18,15 @@ np.empty(30_000_000, np.uint8)
 
 
 class Run:
-    """What any model's response holds, shape (case, time), each computed on first use.
+    """The results of any model, shape (case, time), each computed on first use.
 
     Attributes:
         parameters: The model's nominal lags.
         loading: The magnitude, in p.u., of the most loaded winding.
         top_oil_c, hot_spot_c: At the end of each step. Infinite where a model runs away.
         top_oil_peak_c, hot_spot_peak_c, aged_h: The highest, and the life used, inside each step.
-        before, after: The state at each step's start and end, shape (slot, case, time). Any of
-            them can start another run.
+        before, after: The state at each step's start and end, shape (slot, case, time). Any of them
+            can start another run.
     """
 
     parameters: Parameters

@@ -54,20 +54,24 @@ class ThermalSpec:
         tau_oil_min, tau_winding_min: Oil and winding time constants.
         k11, k21, k22: The thermal constants; k21 above 1 makes the hot spot overshoot.
         paper: "kraft" ages at unit rate at 98 °C, "upgraded" at 110 °C.
-        standard: Under "iec" a change of ambient reaches the oil through its time constant;
-            under "ieee" it reaches the oil at once.
+        standard: Under "iec" a change of ambient reaches the oil through its time constant; under
+            "ieee" it reaches the oil at once.
         normal_life_h: Insulation life at unit ageing rate, for loss of life in percent.
         ambient_surcharge_k: Added to the ambient, for a transformer in an enclosure.
-        current_cap_pu: The most that bushings or tap changer carry. Every rating and schedule
-            keeps to it; a simulation follows the loading that it is given.
-        seen_loading_pu: The highest loading in the record behind a fit. An answer more than a
-            quarter above it warns.
+        current_cap_pu: The highest current that the bushings or tap changer can carry. Every rating
+            and schedule stays within it; a simulation follows the loading that it is given.
+        seen_loading_pu: The highest loading in the data of a fit. An answer more than 25 % above it
+            raises a warning.
         moisture_percent, gas_percent, oil_head_m, air_pressure_kpa: As for ``bubble_temperature``.
             Given a moisture, that temperature caps the hot spot in every rating and schedule.
         tap_load_loss_kw: The load loss at 1 p.u. by tap position, for three positions or more.
         rated_tap: The position at which the other figures hold.
         tau_oil_law: "constant", or under "ieee" also "corrected": the guide's oil time constant,
             which shortens as the oil warms.
+
+    References:
+        IEC 60076-7, Loading guide for mineral-oil-immersed power transformers. IEEE C57.91-2011,
+        Guide for loading mineral-oil-immersed transformers, Clause 7.
 
     >>> ThermalSpec.preset("ONAF", paper="upgraded", loss_ratio=8).loss_ratio
     8.0
@@ -127,7 +131,20 @@ class ThermalSpec:
 
     @classmethod
     def preset(cls, name: str, paper: str = "kraft", **changes: Any) -> Self:
-        """IEC 60076-7's values for distribution, ONAN, ONAF, OF or OD; any field by keyword."""
+        """Make a spec from the typical values of IEC 60076-7.
+
+        Args:
+            name: "distribution", "ONAN", "ONAF", "OF" or "OD".
+            paper: "kraft" or "upgraded" (thermally upgraded).
+            **changes: Other values for any fields.
+
+        Returns:
+            The spec.
+
+        References:
+            IEC 60076-7, Loading guide for mineral-oil-immersed power transformers, as tabulated in
+            Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, Table 19.
+        """
         values = PRESETS[check_choice("preset", name, tuple(PRESETS))]
         preset: dict[str, Any] = dict(zip(_PRESET_FIELDS, values, strict=True))
         return cls(**preset, paper=paper).replace(**changes)
@@ -145,10 +162,26 @@ class ThermalSpec:
         paper: str = "upgraded",
         **changes: Any,
     ) -> Self:
-        """IEEE C57.91 Clause 7 with the exponents of ONAN, ONAF, OFAF, OFWF, ODAF or ODWF.
+        """Make a spec for the model of IEEE C57.91 Clause 7.
 
-        The oil time constant stays at its rated value, which is too cool in an overload for n below
-        1. ``tau_oil_law="corrected"`` applies the guide's correction.
+        The oil time constant stays at its rated value. For an oil exponent below 1, that makes an
+        overload look too cool. ``tau_oil_law="corrected"`` applies the guide's correction.
+
+        Args:
+            cooling: ONAN, ONAF, OFAF, OFWF, ODAF or ODWF. It selects the exponents.
+            top_oil_rise_k: Top-oil rise over ambient at rated current, in K.
+            hot_spot_gradient_k: Hot-spot rise over top oil at rated current, in K.
+            loss_ratio: Load losses at rated current over no-load losses.
+            tau_oil_min: Oil time constant, in minutes.
+            tau_winding_min: Winding time constant, in minutes.
+            paper: "kraft" or "upgraded" (thermally upgraded).
+            **changes: Values for any other fields.
+
+        Returns:
+            The spec.
+
+        References:
+            IEEE C57.91-2011, Guide for loading mineral-oil-immersed transformers, Clause 7.
         """
         n, m = IEEE_EXPONENTS[check_choice("cooling", cooling, tuple(IEEE_EXPONENTS))]
         return cls(
@@ -180,19 +213,29 @@ class ThermalSpec:
         test_current_pu: float = 1.0,
         **changes: Any,
     ) -> Self:
-        """A preset with the losses and rises of a factory heat run; any other field by keyword.
+        """Make a spec from a preset and the losses and rises of a factory heat run.
 
         Give the winding in one of three ways: ``winding_gradient_k``, ``winding_rise_k`` with
         ``average_oil_rise_k``, or ``hot_spot_rise_k``.
 
         Args:
-            load_loss_kw: At rated current.
-            winding_gradient_k: Average winding over average oil, of the hottest winding.
-            winding_rise_k, average_oil_rise_k, hot_spot_rise_k: Over ambient.
+            preset: The name of the preset that supplies the exponents and time constants.
+            no_load_loss_kw: No-load loss, in kW.
+            load_loss_kw: Load loss at rated current, in kW.
+            top_oil_rise_k: Top oil over ambient, in K.
+            winding_gradient_k: Average winding over average oil, in K, for the hottest winding.
+            winding_rise_k: Average winding over ambient, in K.
+            average_oil_rise_k: Average oil over ambient, in K.
             hot_spot_factor: Hot-spot gradient over average gradient; by default 1.1 for
                 "distribution" and 1.3 for the others.
-            test_loss_kw, test_current_pu: The total losses behind the oil rises and the current
-                behind the gradient, if the report has not corrected them to rated values.
+            hot_spot_rise_k: Hot spot over ambient, in K.
+            test_loss_kw: The total losses in kW at which the oil rises were measured, if the report
+                has not corrected them to rated losses.
+            test_current_pu: The current in p.u. at which the gradient was measured, likewise.
+            **changes: Values for any other fields.
+
+        Returns:
+            The spec.
 
         >>> spec = ThermalSpec.from_test_report(
         ...     "ONAF", no_load_loss_kw=20, load_loss_kw=160, top_oil_rise_k=48,
@@ -233,7 +276,14 @@ class ThermalSpec:
         return base.replace(**figures)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """Copy the spec with some fields changed.
+
+        Args:
+            **changes: The new values, by field name.
+
+        Returns:
+            The new spec.
+        """
         known = [own.name for own in fields(self)]
         for name in changes:
             if name not in known:
@@ -244,7 +294,7 @@ class ThermalSpec:
 
 
 def with_losses(spec: ThermalSpec, load: float, hot_spot: float) -> ThermalSpec:
-    """The spec of a unit whose load losses, and those at its hot spot, are so many times higher."""
+    """The spec with its load losses, and those at its hot spot, multiplied by these factors."""
     total = (1 + spec.loss_ratio * load) / (1 + spec.loss_ratio)
     # The corrected time constant is the heat capacity times the rated rise over the rated losses.
     faster = total ** (spec.x - 1) if spec.tau_oil_law == "corrected" else 1
@@ -285,7 +335,7 @@ def _tested_gradient(
 
 
 def require_spec(spec: object, user: str) -> ThermalSpec:
-    """Refuse, by name, a thermal model that ``user`` cannot work with."""
+    """Refuse a kind of spec that the function ``user`` cannot work with."""
     if not isinstance(spec, ThermalSpec):
         raise InputError(f"{user} takes a ThermalSpec, not {type(spec).__name__}", column="spec")
     return spec

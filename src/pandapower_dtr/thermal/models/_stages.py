@@ -69,6 +69,7 @@ class StagedCoolingSpec:
 
     Attributes:
         sensor: What the thermostats read: "top_oil", or "hot_spot" (of the hottest winding).
+        stages: Two or more CoolingStage objects.
 
     >>> natural = CoolingStage(ThermalSpec.preset("ONAN"), rating_pu=0.6)
     >>> fans = CoolingStage(ThermalSpec.preset("ONAF"), on_c=65, off_c=55)
@@ -109,17 +110,26 @@ class StagedCoolingSpec:
         return getattr(getattr(strongest, "base", strongest), name)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with fields of a ThermalSpec changed in every stage, as by ``changed_spec``."""
+        """Copy the spec with fields of a ThermalSpec changed in every stage.
+
+        Args:
+            **changes: The new values, as for ``changed_spec``.
+
+        Returns:
+            The new spec.
+        """
         from ... import changed_spec
 
         return cast(Self, changed_spec(self, **changes))
 
     @property
     def normal_life_h(self) -> float:
+        """The normal insulation life in hours, which all stages share."""
         return self.stages[0].spec.normal_life_h
 
     @property
     def paper(self) -> str:
+        """The kind of paper, which all stages share."""
         return self.stages[0].spec.paper
 
     @property
@@ -130,7 +140,7 @@ class StagedCoolingSpec:
 
     @property
     def seen_loading_pu(self) -> float | None:
-        """That of the strongest stage that has one, in the p.u. of the loading."""
+        """The highest fitted loading of the strongest stage that has one, in the loading's p.u."""
         seen = [s.spec.seen_loading_pu * s.rating_pu for s in self.stages if s.spec.seen_loading_pu]
         return seen[-1] if seen else None
 

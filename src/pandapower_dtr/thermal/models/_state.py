@@ -1,4 +1,4 @@
-"""What a transformer carries from one run to the next."""
+"""The thermal state that one simulation hands to the next."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -28,17 +28,18 @@ _OPTIONAL = ("top_oil_c", "ambient_c", "life_budget_h")
 @public
 @dataclass(frozen=True, kw_only=True)
 class ThermalState:
-    """Temperatures and life of one transformer at one moment.
+    """Temperatures and life of one transformer at one time.
 
     Attributes:
-        top_oil_c: None if unknown: the next run then starts steady at its first row.
-        winding_k, oil_flow_k: Δθh1 and Δθh2 of IEC 60076-7. The hot spot is above the top oil
-            by their difference.
-        ambient_c: The ambient at that moment, which only the IEEE model needs. None means that
-            it equals the next run's first row.
+        top_oil_c: The top oil in °C. If it is None, the next run then starts steady at its first
+            row.
+        winding_k, oil_flow_k: Δθh1 and Δθh2 of IEC 60076-7. The hot spot is above the top oil by
+            their difference.
+        ambient_c: The ambient at that time, which only the IEEE model needs. None means that it
+            equals the next run's first row.
         age_h: Time in service.
         used_life_h: Insulation life used so far.
-        life_budget_h: Life that DTR+ may have used by this moment. None means ``age_h``.
+        life_budget_h: Life that DTR+ may have used by this time. None means ``age_h``.
 
     >>> ThermalState.steady(ThermalSpec.preset("ONAN"), loading=1.0, ambient=20).hot_spot_c
     98.0
@@ -61,6 +62,7 @@ class ThermalState:
 
     @property
     def hot_spot_c(self) -> float | None:
+        """The hot spot in °C, or None if the temperatures are unknown."""
         if self.top_oil_c is None:
             return None
         return self.top_oil_c + self.winding_k - self.oil_flow_k
@@ -75,9 +77,17 @@ class ThermalState:
         age_h: float = 0.0,
         used_life_h: float = 0.0,
     ) -> Self:
-        """The state after a long time at one loading (p.u.) and ambient (°C).
+        """Find the state after a long time at a constant loading and ambient.
 
-        It takes a two-winding spec, with or without stages; ``steady_state`` takes every spec.
+        Args:
+            spec: A two-winding spec, with or without stages. ``steady_state`` takes every spec.
+            loading: Current in p.u. of rated current.
+            ambient: Air temperature in °C.
+            age_h: Time in service, in hours.
+            used_life_h: Insulation life used so far, in hours.
+
+        Returns:
+            The state.
         """
         if isinstance(spec, StagedCoolingSpec) and isinstance(spec.stages[0].spec, ThermalSpec):
             from ... import steady_state
@@ -135,27 +145,35 @@ class CompoundState:
 
     @property
     def top_oil_c(self) -> float | None:
+        """The top oil in °C, which the windings share."""
         return self.windings[0].top_oil_c
 
     @property
     def hot_spot_c(self) -> float | None:
-        """That of the hottest winding."""
+        """The hot spot of the hottest winding, in °C."""
         return max((s.hot_spot_c for s in self.windings if s.hot_spot_c is not None), default=None)
 
     @property
     def age_h(self) -> float:
+        """Time in service, in hours."""
         return self.windings[0].age_h
 
     @property
     def used_life_h(self) -> float:
-        """That of the most aged winding."""
+        """Life used by the most aged winding, in hours."""
         return max(state.used_life_h for state in self.windings)
 
 
 @public
 @dataclass(frozen=True, kw_only=True)
 class BottomOilState:
-    """The state of the bottom-oil model: temperatures in °C, time in service and life used."""
+    """The state of the bottom-oil model.
+
+    Attributes:
+        top_oil_c, bottom_oil_c, average_winding_c, hot_spot_c: The temperatures, in °C.
+        age_h: Time in service, in hours.
+        used_life_h: Insulation life used so far, in hours.
+    """
 
     top_oil_c: float
     bottom_oil_c: float
@@ -234,5 +252,5 @@ def states_after(
 
 
 def life_budget(state: ThermalState) -> float:
-    """Life that may have been used by the state's moment, in hours."""
+    """Life that may have been used by the time of the state, in hours."""
     return state.age_h if state.life_budget_h is None else state.life_budget_h

@@ -11,7 +11,7 @@ from ..._types import Floats
 
 TapLosses: TypeAlias = Mapping[Any, float] | tuple[tuple[float, float], ...] | str
 _NAME = "tap_load_loss_kw"
-# No tap changer moves the load loss this far, so more is a wrong unit or a slip of the pen.
+# No tap changer moves the load loss this far, so more is a wrong unit or a typing error.
 _WIDEST_RATIO = 3
 
 

@@ -22,12 +22,13 @@ class ThreeWindingSpec:
     that winding's own rated current. Triples are in the order hv, mv, lv.
 
     Attributes:
-        base: Gives the oil rise, exponents, constants, paper and surcharge. Its loss ratio is
-            not used.
+        base: Gives the oil rise, exponents, constants, paper and surcharge. Its loss ratio is not
+            used.
         load_loss_kw: Each winding's share of the load losses, at its own rated current.
-        total_loss_kw: The losses, no-load included, at which the oil has the rise of ``base``.
-            None means all three windings at rated current.
+        total_loss_kw: The losses, no-load included, at which the oil has the rise of ``base``. None
+            means all three windings at rated current.
         hot_spot_gradient_k, tau_winding_min: For each winding; None takes those of ``base``.
+        no_load_loss_kw: The no-load loss P0.
     """
 
     base: ThermalSpec
@@ -59,18 +60,22 @@ class ThreeWindingSpec:
 
     @property
     def normal_life_h(self) -> float:
+        """The normal insulation life of ``base``, in hours."""
         return self.base.normal_life_h
 
     @property
     def current_cap_pu(self) -> float | None:
+        """The current cap of ``base``, in p.u."""
         return self.base.current_cap_pu
 
     @property
     def seen_loading_pu(self) -> float | None:
+        """The highest loading to which ``base`` was fitted, in p.u."""
         return self.base.seen_loading_pu
 
     @property
     def paper(self) -> str:
+        """The kind of paper of ``base``."""
         return self.base.paper
 
     @classmethod
@@ -85,7 +90,21 @@ class ThreeWindingSpec:
         mv_lv_kw: float,
         **others: Any,
     ) -> Self:
-        """From the load losses of each pair, measured at the rating of its smaller winding.
+        """Make a spec from the load losses of each pair of windings.
+
+        Each pair's loss is that at the rating of its smaller winding.
+
+        Args:
+            base: The spec that gives the oil rise, exponents, constants and paper.
+            rated_mva: The ratings of hv, mv and lv, in MVA.
+            no_load_loss_kw: No-load loss, in kW.
+            hv_mv_kw: Load loss of the pair hv and mv, in kW.
+            hv_lv_kw: Load loss of the pair hv and lv, in kW.
+            mv_lv_kw: Load loss of the pair mv and lv, in kW.
+            **others: Values for the other fields.
+
+        Returns:
+            The spec.
 
         >>> ThreeWindingSpec.from_pair_losses(
         ...     ThermalSpec.preset("ONAF"), rated_mva=(64, 64, 32), no_load_loss_kw=30,

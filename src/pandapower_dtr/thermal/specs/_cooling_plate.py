@@ -48,19 +48,24 @@ def spec_from_nameplate(
     sensor: str = "top_oil",
     **changes: Any,
 ) -> ThermalSpec | StagedCoolingSpec:
-    """The IEC presets for a nameplate: a plain spec for one mode of cooling, or else stages.
+    """Make a spec from a nameplate's cooling class and ratings, using the IEC presets.
 
     One warning lists what had to be assumed.
 
     Args:
-        cooling: Such as "ONAN/ONAF", "OA/FA/FOA" or "ODAF". The ratings may stand in it.
-        ratings_mva: One for each stage, as numbers or as text such as "24/32/40". A lone rating is
-            the highest, and the lowest is then taken as 60 % of it.
+        cooling: Such as "ONAN/ONAF", "OA/FA/FOA" or "ODAF". It may include the ratings.
+        ratings_mva: One for each stage, as numbers or as text such as "24/32/40". A single rating
+            is the highest, and the lowest is then taken as 60 % of it.
         base_mva: The rating that is 1 p.u. of loading; by default the highest.
-        on_c, off_c: Where each stage after the first starts and stops. By default the top oil
-            starts the second at 60 °C and the last of more at 70 °C, and each stops 10 K lower.
-        changes: Fields of ThermalSpec for every stage. The rises and ``loss_ratio`` are those at
+        on_c: The temperature in °C at which each stage after the first starts. By default the
+            second stage starts at 60 °C, and the last of three or more at 70 °C.
+        off_c: The temperature in °C at which each of them stops; by default 10 K lower.
+        sensor: What the thermostats read: "top_oil" or "hot_spot".
+        **changes: Fields of ThermalSpec for every stage. The rises and ``loss_ratio`` are those at
             the highest rating, and currents are in p.u. of the loading.
+
+    Returns:
+        A ThermalSpec for one mode of cooling, and otherwise a StagedCoolingSpec.
 
     >>> spec = spec_from_nameplate("ONAN/ONAF/ONAF", "24/32/40", on_c=(55, 65), off_c=(45, 55))
     >>> [stage.rating_pu for stage in spec.stages]

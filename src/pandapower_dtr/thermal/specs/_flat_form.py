@@ -1,4 +1,4 @@
-"""Any spec as numbers and short strings under readable keys, and back: for columns and files."""
+"""Converting any spec to named numbers and strings and back, for columns and files."""
 
 import difflib
 import inspect
@@ -75,10 +75,17 @@ def spec_from_flat(flat: Mapping[str, Any]) -> AnySpec:
 
 
 def changed_spec(spec: AnySpec, **changes: Any) -> AnySpec:
-    """Any spec with some fields changed, by the keys of a spec file; None removes a value.
+    """Copy any spec with some fields changed.
 
     A field without ``stageN_`` changes in every stage. ``loss_ratio``, ``current_cap_pu`` and
     ``seen_loading_pu`` are then at 1 p.u. of the loading, and are converted to each stage's rating.
+
+    Args:
+        spec: The transformer's thermal parameters.
+        **changes: The new values, under the keys of a spec file. None removes a value.
+
+    Returns:
+        The new spec.
 
     >>> changed_spec(ThermalSpec.preset("ONAF"), moisture_percent=2).moisture_percent
     2.0
@@ -90,7 +97,7 @@ def changed_spec(spec: AnySpec, **changes: Any) -> AnySpec:
             if isinstance(changes.get(name), int | float):
                 value = changes.pop(name)
                 own = [value * stage.rating_pu**power for stage in spec.stages]
-                # A current needs stating in one stage only.
+                # It is enough to state a current in one stage.
                 flat |= {
                     f"stage{n}_{name}": v for n, v in enumerate(own) if power > 0 or v == min(own)
                 }

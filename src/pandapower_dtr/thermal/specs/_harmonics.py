@@ -16,11 +16,17 @@ _HOT_SPOT_OVER_MEAN_EDDY = 4
 
 
 def harmonic_loss_factors(spectrum: Mapping[int, float] | pd.Series) -> tuple[float, float]:
-    """The factors on the windings' eddy loss and on the other stray loss.
+    """Calculate the factors by which harmonics raise the stray losses.
 
     Args:
-        spectrum: Current by harmonic order. With order 1 in it any unit will do; without, the
-            currents are fractions of the fundamental.
+        spectrum: Current by harmonic order. If order 1 is included, any unit can be used. Otherwise
+            the currents are fractions of the fundamental.
+
+    Returns:
+        The factor on the windings' eddy loss, and that on the other stray loss.
+
+    References:
+        IEEE C57.110-2018, on transformers that supply nonsinusoidal load currents.
 
     >>> [round(factor, 2) for factor in harmonic_loss_factors({5: 0.2, 7: 0.1})]
     [2.37, 1.14]
@@ -61,15 +67,26 @@ def with_harmonics(
     rated_kva: float | None = None,
     hot_spot_eddy_pu: float | None = None,
 ) -> Spec:
-    """The spec under a distorted current of fixed shape. **Loading is then r.m.s. current.**
+    """Adjust a spec to a distorted current of fixed shape. **Loading is then r.m.s. current.**
 
     Args:
-        spectrum: As for ``harmonic_loss_factors``; or give ``eddy_factor`` and ``stray_factor``.
-        load_loss_kw, resistive_loss_kw: The load loss and its I²R part, at rated sinusoidal
-            current. The rest is stray loss. Only the losses' ratios count.
-        eddy_loss_kw: The windings' part of the stray loss. Without it, ``rated_kva`` selects the
-            guide's share, up to 5000 kVA.
+        spec: The transformer's thermal parameters.
+        spectrum: Current by harmonic order, as for ``harmonic_loss_factors``.
+        eddy_factor: The factor on the windings' eddy loss, in place of a spectrum.
+        stray_factor: The factor on the other stray loss, in place of a spectrum.
+        load_loss_kw: The load loss at rated sinusoidal current, in kW. Only the ratios of the
+            losses matter.
+        resistive_loss_kw: Its I²R part, in kW. The rest is stray loss.
+        eddy_loss_kw: The windings' part of the stray loss, in kW.
+        rated_kva: Without ``eddy_loss_kw``, the rating in kVA selects the guide's share. The guide
+            has one up to 5000 kVA.
         hot_spot_eddy_pu: Eddy loss over I²R loss at the hot spot; by default 4 times the mean.
+
+    Returns:
+        A spec of the same kind.
+
+    References:
+        IEEE C57.110-2018, on transformers that supply nonsinusoidal load currents.
 
     >>> from pandapower_dtr import ThermalSpec
     >>> spec, losses = ThermalSpec.preset("distribution"), {"load_loss_kw": 6.5, "rated_kva": 630}

@@ -23,9 +23,15 @@ Unit = ThermalSpec | ThreeWindingSpec
 
 
 def fans_failed(spec: AnySpec, stage: int = 0) -> Unit | StagedCoolingSpec:
-    """The transformer with no cooling beyond ``stage``. Loadings keep their p.u.
+    """Make the spec of a transformer whose fans or pumps have failed.
 
-    With 0 all fans and pumps are out. With more, the stages that are left switch as before.
+    Args:
+        spec: A spec with cooling stages.
+        stage: The strongest stage that still works. With 0, all fans and pumps are out. The stages
+            that are left switch as before.
+
+    Returns:
+        The new spec. Loadings keep the same p.u. base.
 
     >>> from pandapower_dtr import CoolingStage
     >>> natural = CoolingStage(ThermalSpec.preset("ONAN"), rating_pu=0.5)
@@ -51,7 +57,8 @@ def fans_failed(spec: AnySpec, stage: int = 0) -> Unit | StagedCoolingSpec:
         )
         report(Note("fans_not_failed", text))
     left = rebased(first.spec, first.rating_pu)
-    # Bushings do not change with the fans, and a fit of other stages vouches for this one no more.
+    # The bushings do not change with the fans. A fit of the other stages says nothing about this
+    # one.
     seen = left.seen_loading_pu or spec.seen_loading_pu
     left = _changed(left, current_cap_pu=spec.current_cap_pu, seen_loading_pu=seen)
     if not others:
@@ -69,7 +76,14 @@ def _is_forced(unit: Unit) -> bool:
 
 
 def at_tap(spec: Spec, position: float) -> Spec:
-    """The transformer held at one tap position, by its ``tap_load_loss_kw``.
+    """Make the spec of a transformer that is held at one tap position.
+
+    Args:
+        spec: A spec with ``tap_load_loss_kw``.
+        position: The tap position.
+
+    Returns:
+        A spec of the same kind, with the losses of that position.
 
     >>> losses = {-9: 200, 0: 160, 9: 150}
     >>> at_tap(ThermalSpec.preset("ONAF", tap_load_loss_kw=losses, rated_tap=0), -9).loss_ratio

@@ -29,10 +29,19 @@ def save_spec(
     rated_kv: float | None = None,
     rated_a: float | None = None,
 ) -> Path:
-    """Write any spec to a text file such as ``T1.toml``, which ``read_spec`` gives back exactly.
+    """Write any spec to a TOML file, which ``read_spec`` reads back exactly.
+
+    The three ratings say what 1 p.u. is, for the command line.
 
     Args:
-        rated_mva, rated_kv, rated_a: What 1 p.u. is, for the command line.
+        spec: The transformer's thermal parameters.
+        path: The file, such as ``T1.toml``.
+        rated_mva: Rated power, in MVA.
+        rated_kv: Rated voltage, in kV.
+        rated_a: Rated current, in A.
+
+    Returns:
+        The path of the file.
     """
     given = zip(_PLATE, (rated_mva, rated_kv, rated_a), strict=True)
     plate = {key: check_number(key, value, above=0) for key, value in given if value is not None}
@@ -45,7 +54,14 @@ def save_spec(
 
 
 def read_spec(path: str | os.PathLike[str]) -> AnySpec:
-    """The spec in a TOML file: a saved one, a preset with changes, a nameplate or a test report."""
+    """Read a spec from a TOML file.
+
+    Args:
+        path: A file that holds a saved spec, a preset with changes, a nameplate or a test report.
+
+    Returns:
+        The spec, of the kind that the file describes.
+    """
     return _read(path, spec_from_flat)[0]
 
 

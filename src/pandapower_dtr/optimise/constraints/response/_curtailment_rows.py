@@ -46,7 +46,7 @@ def define_curtailment_constraints(
 
 
 class CurtailmentConstraints:
-    """Writes a run's data into the curtailment rows of a Program; arrays are (load, time)."""
+    """Writes a run's data into the curtailment constraints of a Program; arrays are (load, time)."""
 
     def __init__(self, program: Program, step_h: Floats, weights: Floats) -> None:
         self._program, self._step_h, self._weights = program, step_h, weights
@@ -75,7 +75,7 @@ class CurtailmentConstraints:
         program.row_upper[self.fatigue_rows] = hours_left
 
     def count_calls(self) -> None:
-        """Make the calls of every capped programme whole numbers."""
+        """Make the calls of every capped programme integer variables."""
         capped = np.isfinite(self._program.row_upper[self.fatigue_rows])
         self._program.integer[self.called_columns[self._weights[capped].any(axis=0)]] = True
 

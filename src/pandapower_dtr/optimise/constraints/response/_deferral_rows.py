@@ -17,8 +17,8 @@ from ...program._program import Program
 from ...program._terms import add_constraint, add_variable, earlier
 
 _CLOCK_ROUNDING_H = 1e-6
-# Of the cost of moving energy, per hour of waiting: among equal schedules, the shortest delays.
-# A price below 1 counts as 1, or the solver could not tell the difference.
+# A tie-break that prefers the shortest delays: this share of the price, per hour of waiting. A
+# price below 1 counts as 1, or the solver could not tell the difference.
 _IMPATIENCE = 1e-4
 
 
@@ -81,7 +81,7 @@ def define_deferral_constraints(
 
 
 class DeferralConstraints:
-    """Writes a run's data into the deferral rows of a Program. Arrays have shape (group, time).
+    """Writes a run's data into the deferral constraints of a Program. Arrays are (group, time).
 
     Nothing is owed after the last step, unless the caller lifts that bound.
     """

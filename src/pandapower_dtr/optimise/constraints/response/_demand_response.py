@@ -1,8 +1,9 @@
 """The demand response that a net's loads offer, as families of the dispatch.
 
-A window cannot see what a debt will cost after its look-ahead. So a charge, which is no part of the
-cost, lets it leave one there only to avoid shedding. A window that does is solved again, with sight
-of the steps in which the debt falls due: shedding there instead would gain nothing.
+A window cannot see what energy owed beyond its look-ahead will cost. So a penalty, which is not
+part of the reported cost, lets it owe energy there only to avoid shedding. A window that does is
+solved again, extended to the steps in which the energy is due, in case it would have to shed there
+instead.
 """
 
 import linopy
@@ -30,9 +31,9 @@ from ._deferral_rows import (
 )
 from ._store_rows import StoreConstraints, define_store_constraints
 
-# Per MWh, in the objective only: a free offer is still not taken up for nothing.
+# Per MWh, in the objective only, so that a free offer is not used without a gain.
 _LEAST_PRICE = 1e-3
-# Nor is it taken up to flatten the losses by a trifle, for which there are countless ways alike.
+# This keeps it from being used for a negligible saving in losses, which has many equal solutions.
 _LEAST_SHARE_OF_ENERGY_PRICE = 0.005
 _DEBT_SHARE_OF_SHED_COST = 0.99
 # Per MWh, in place of the shed cost of a load that may not be shed.
@@ -156,8 +157,8 @@ class DeferredLoads(_Response):
 class CurtailedLoads(_Response):
     """Carries ``fatigue_h``: each programme's weighted hours of calls so far.
 
-    The cap is on the whole study, and a window may use all that is left of it. Calls become whole
-    numbers only in a window that would otherwise pass the cap.
+    The cap is on the whole study, and a window may use all that is left of it. Calls become integer
+    variables only in a window that would otherwise exceed the cap.
     """
 
     def __init__(

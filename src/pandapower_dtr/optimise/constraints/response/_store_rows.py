@@ -38,7 +38,7 @@ def define_store_constraints(
 
 
 class StoreConstraints:
-    """Writes a run's data into the store rows of a Program.
+    """Writes a run's data into the store constraints of a Program.
 
     The columns have shape (load, time); the caller puts its prices on ``lowered_columns``.
     """

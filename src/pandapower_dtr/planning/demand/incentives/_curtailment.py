@@ -41,6 +41,7 @@ class Curtailable:
         share: The part of the transformer's demand that it offers: a number or a Series.
         dissatisfaction_per_mwh: A cost beside the incentive, and the load's weight in the fatigue
             index. If it is zero for all loads, they weigh the same.
+        incentive_per_mwh: The payment for the energy that is curtailed.
     """
 
     share: float | pd.Series
@@ -61,15 +62,18 @@ class Curtailment:
     """A schedule of curtailment, costed on its exact replay.
 
     Attributes:
-        cost: The sum of the three costs that follow it.
+        cost: The sum of ``incentive_cost``, ``dissatisfaction_cost`` and ``degradation_cost``.
         fatigue_percent: The weighted mean, over the loads, of the share of time each is called.
         hours_over: Time over the degradation threshold.
-        lower_bound: The solver's proof: no schedule within the cap costs less. With cooling
-            stages or three windings there is no proof, and it is NaN.
+        lower_bound: A proven bound: no schedule within the cap costs less. With cooling stages or
+            three windings there is no proof, and it is NaN.
         gap: (cost − lower_bound) / cost.
         curtailed: Power in p.u., with a column for each load.
         thermal: ``simulate`` of ``loading``, with each step's ``over`` and ``failure_rate``.
         notes: The warnings that were raised.
+        curtailed_mwh: The energy that is curtailed.
+        aged_h: The insulation life used, in hours.
+        loading: What the transformer carries, in p.u.
     """
 
     cost: float
@@ -88,7 +92,14 @@ class Curtailment:
     notes: tuple[Note, ...] = ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the loading with and without curtailment, around the day that gives up the most."""
+        """Plot the loading with and without curtailment, around the day that curtails the most.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ....plots import plot_change
 
         firm = self.loading + self.curtailed.sum(axis=1)
@@ -110,7 +121,14 @@ class FatigueFront:
     schedules: dict[float, Curtailment] = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the cost and its lower bound against the cap."""
+        """Plot the cost and its lower bound against the cap.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from ....plots import plot_front
 
         return plot_front(self.table, ax)
@@ -131,20 +149,33 @@ def curtail_load(
     state: AnyState | None = None,
     end: object = None,
 ) -> Curtailment:
-    """The curtailment with the least sum of incentive, dissatisfaction and degradation cost.
+    """Find the curtailment with the least sum of incentive, dissatisfaction and degradation cost.
 
     Args:
+        spec: The transformer's thermal parameters.
         loading: The demand, in p.u. of ``rated_mva``.
-        limits: Hard limits, beside the degradation threshold, which only costs.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: Hard limits. The degradation threshold is no limit, and only adds a cost.
+        rated_mva: The transformer's rating, in MVA.
         loads: One Curtailable, a list, or a mapping by name.
-        max_fatigue_percent: Cap on the response fatigue index; None is no cap.
-        gap, time_limit_s: The search ends when the cost is proven to be this near the least, or
-            after about this time with the best that it has. The result holds the gap reached.
-        state, end: As for ``simulate``. Without a state the run starts steady at the first
-            row of the demand, or with a warning at the most that keeps the limits.
+        degradation: The cost of time above a temperature.
+        max_fatigue_percent: The cap on the response fatigue index; None is no cap.
+        gap: The search ends when the cost is proven to be within this share of the least.
+        time_limit_s: It also ends after about this many seconds, with its best schedule. The result
+            states the gap that was reached.
+        state: The state to start from. Without it, the transformer starts steady at the first row
+            of the demand. If that exceeds a limit, it starts at the most that does not, with a
+            warning.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The schedule and its costs.
 
     Raises:
         InfeasibleError: If no schedule within the cap keeps the limits.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101.
     """
     station = Station.checked(
         "curtail_load", spec, loading, ambient, limits or Limits(), state, end
@@ -174,12 +205,28 @@ def fatigue_front(
     state: AnyState | None = None,
     end: object = None,
 ) -> FatigueFront:
-    """The Pareto front of cost against response fatigue: ``curtail_load`` under several caps.
+    """Find the Pareto front of cost against response fatigue, by ``curtail_load`` under caps.
 
     Args:
-        max_fatigue_percent: The caps. By default six, from zero to the fatigue of the cheapest
-            schedule, beyond which a higher cap gains nothing.
-        time_limit_s: For the whole front.
+        spec: The transformer's thermal parameters.
+        loading: The demand, in p.u. of ``rated_mva``.
+        ambient: Air temperature in °C: a number, or a Series on the same times.
+        limits: Hard limits, as for ``curtail_load``.
+        rated_mva: The transformer's rating, in MVA.
+        loads: One Curtailable, a list, or a mapping by name.
+        degradation: The cost of time above a temperature.
+        max_fatigue_percent: The caps. By default there are six, from zero to the fatigue of the
+            cheapest schedule.
+        gap: The share of the cost within which each search may end.
+        time_limit_s: The time for the whole front, in seconds.
+        state: The state to start from. Without it, the transformer starts steady at the first row.
+        end: The time at which the last row ends. By default it lasts as long as the row before.
+
+    Returns:
+        The cost and the schedule for each cap.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101.
     """
     station = Station.checked(
         "fatigue_front", spec, loading, ambient, limits or Limits(), state, end

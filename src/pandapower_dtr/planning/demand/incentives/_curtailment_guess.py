@@ -1,8 +1,8 @@
-"""First schedules for every cap on fatigue, from one pass through time.
+"""Starting schedules for every cap on fatigue, by dynamic programming.
 
-The solver proves a bound quickly but is slow to find good whole calls. So many partial schedules
-are stepped through the exact model together. Of those with about the same fatigue, one is dropped
-as soon as another is both cooler and cheaper. This proves nothing; it only gives a start.
+The solver proves a bound quickly, but is slow to find good integer solutions. So many partial
+schedules are stepped through the exact model together. Among those with about the same fatigue, one
+is dropped as soon as another is both cooler and cheaper. This is only a heuristic.
 benchmarks/demand_response.py compares the cost that is reached in a given time with and without it.
 """
 
@@ -18,7 +18,8 @@ from ._curtailment_program import CurtailmentProblem
 
 _FATIGUE_CLASSES = 300
 _TEMPERATURE_CLASS_K = 0.25
-# Schedules times combinations of loads in one step; beyond it, temperatures are told apart less.
+# The most schedules times combinations of loads in one step. Beyond it, temperatures get coarser
+# bins.
 _MOST_CHOICES = 8000
 _MOST_CHOICES_WITH_THERMOSTATS = 400  # they are followed one case at a time
 _MOST_LOADS_IN_ALL_COMBINATIONS = 3
@@ -42,7 +43,7 @@ class FirstGuesses:
         fatigue_class_h = max(most_hours / classes, 1e-9)
         left_h = step_h.sum() - step_h.cumsum()
         hot_so_far_h = (hot * step_h).cumsum()
-        # Of the hours over that are still to come, a step that is left sees about half.
+        # Of the hours over the threshold that are still to come, a remaining step sees about half.
         still_to_come = (hot_so_far_h[-1] - hot_so_far_h) / np.maximum(hot_so_far_h, step_h) / 2
         self._history: list[tuple[Ints, Ints, Floats]] = []
         lags, self._cost, self._hours, over_h = station.start, *np.zeros((3, 1))

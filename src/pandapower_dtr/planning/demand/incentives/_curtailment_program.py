@@ -3,8 +3,9 @@
 Each step that is over the threshold without curtailment gets a binary ``over``, which lifts the
 bound on its temperature. The degradation cost is concave in the running sum of these, and so
 submodular: the steps' marginal costs, taken in any order, give a plane below it that is exact for
-every set of steps that comes first in that order. Such planes and tangents to the heat are the
-cuts, so the solver's bound holds for the exact problem, unless the lags are only a stand-in.
+every set of steps that comes first in that order. These planes and the tangents to the heat are the
+cutting planes, so the solver's bound holds for the exact problem, unless the lags are only an
+approximation.
 """
 
 from dataclasses import dataclass
@@ -181,7 +182,7 @@ class CurtailmentProgram(HeatProgram):
         fade = np.exp((ends[earlier] - ends[steps]) / tau_h[..., None])
         relief = (drop[..., earlier] * fade).sum(axis=0).clip(0) * (back >= 0)
         share = np.vstack(relief) / self._firm_excess_k[steps]
-        # The faintest calls are taken as made, which keeps the rows short and still valid.
+        # The calls with the least effect are taken as made, which keeps the cuts short and valid.
         faint = share < _FAINT_SHARE
         need = (1 - 1e-6 - (share * faint).sum(axis=0)).clip(0)
         self.program.add_cuts(

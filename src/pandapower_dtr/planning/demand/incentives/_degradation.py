@@ -33,6 +33,11 @@ class Degradation:
         kept_share: η, the share of its value that the transformer keeps however often it fails.
         failure_rate: λ₀, in any unit; the cost does not depend on it.
         hours_over: D before the study.
+        capital_cost, useful_life_h: The transformer's value, and the hours over which it is written
+            off.
+
+    References:
+        Moghadami et al. (2024), doi:10.22055/jaree.2024.45826.1101, eq. 27 to 29.
 
     >>> wear = Degradation(capital_cost=8e6, useful_life_h=160_000, threshold_c=90, doubling_h=500)
     >>> wear.failure_rate_after(500), wear.cost_per_h_after(500)
@@ -55,10 +60,24 @@ class Degradation:
         object.__setattr__(self, "temperature", watched)
 
     def failure_rate_after(self, hours: Floats) -> Floats:
-        """λ after this many more hours over the threshold."""
+        """Calculate the failure rate λ.
+
+        Args:
+            hours: Further hours above the threshold.
+
+        Returns:
+            The rate, in the unit of ``failure_rate``.
+        """
         return self.failure_rate * (1 + (self.hours_over + hours) / self.doubling_h)
 
     def cost_per_h_after(self, hours: Floats) -> Floats:
-        """The value lost per hour in service after this many more hours over the threshold."""
+        """Calculate the value that is lost per hour in service.
+
+        Args:
+            hours: Further hours above the threshold.
+
+        Returns:
+            The cost per hour, in the unit of ``capital_cost``.
+        """
         lost = (1 - self.kept_share) * (1 - self.failure_rate / self.failure_rate_after(hours))
         return lost * self.capital_cost / self.useful_life_h

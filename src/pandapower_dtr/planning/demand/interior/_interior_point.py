@@ -4,8 +4,8 @@ This is Mehrotra's primal-dual interior-point method. Temperatures and ageing ar
 Response at every iterate and never approximated by segments, so nothing can invent heat, and the
 ageing of the whole horizon is one constraint with one multiplier.
 
-It stands beside the linear program of _heat_program.py because that grows ill-conditioned under a
-limit on ageing: benchmarks/flexibility.py times both on one problem.
+It is needed because the linear program of _heat_program.py becomes ill-conditioned under a limit on
+ageing: benchmarks/flexibility.py times both on one problem.
 """
 
 from collections.abc import Mapping, Sequence
@@ -175,7 +175,7 @@ class _Search:
             if (self.excess - excess + share * relief).max() <= _TRUSTED_ERROR:
                 return share
             share /= 2
-        raise SolverError("the optimiser found no step that it could trust")
+        raise SolverError("the optimiser found no acceptable step")
 
     def iterate(self) -> bool:
         """Take one predictor-corrector step; return whether the optimum is reached."""

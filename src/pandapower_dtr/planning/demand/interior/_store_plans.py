@@ -1,6 +1,6 @@
 """Shedding and shifting for one transformer, as plans (Daminov et al. 2021, eq. 5 to 8).
 
-The store is that of optimise/_store.py, with its rated power P and energy E as variables:
+The store is that of the dispatch, with its rated power P and energy E as variables:
 
     shedding    0 ≤ |demand| − |loading| ≤ P     E = Σ Δt·(|demand| − |loading|)
     shifting    |demand − loading| ≤ P           |owed| ≤ E/2, and owed = 0 when a period ends
@@ -146,7 +146,7 @@ def largest_margin(station: Station, demand: Floats, periods: Ints) -> float | N
         return left - room(margin, np.abs(mean + margin))
 
     # Periods of reverse flow heat too. The room is concave in the margin, so secant steps from
-    # above do not pass its root, unless the start moves it; then they have bracketed it.
+    # above do not overshoot its root, unless the start moves it; then they have bracketed it.
     margin, slope, last = room(0.0, mean) - left, 1.0, None
     for _ in range(_MOST_SECANT_STEPS):
         lacking = lack(margin)
@@ -160,7 +160,7 @@ def largest_margin(station: Station, demand: Floats, periods: Ints) -> float | N
         if slope <= 0 or abs(margin - lacking / slope) > 2 * MAX_LOADING_PU:
             return None if lacking > 0 else margin
         last, margin = (margin, lacking), margin - lacking / slope
-    raise SolverError("the search for the largest margin did not settle")
+    raise SolverError("the search for the largest margin did not converge")
 
 
 def _period_means(station: Station, demand: Floats, periods: Ints) -> Floats:
@@ -171,8 +171,8 @@ def _period_means(station: Station, demand: Floats, periods: Ints) -> Floats:
 def _room(station: Station, mean: Floats, periods: Ints) -> float:
     """The most that can be added to every period's mean loading, if its shape is free.
 
-    ``spare`` lets a period carry more than it must, so that the plan always has a solution. It
-    is dear, because where the hot spot overshoots, more load before a step can cool that step.
+    ``spare`` lets a period carry more than it must, so that the plan always has a solution. It is
+    expensive, because where the hot spot overshoots, more load before a step can cool that step.
     """
     step_h = station.step_h
     hours = float(step_h.sum())

@@ -11,10 +11,10 @@ from ..lags._correction import Correction
 
 # Moments inside a step at which the hot spot is watched, in winding time constants.
 _WATCHED = np.array([0.4, 1.0, 1.6, 2.3, 3.1, 4.2, 6.0, 10.0, 20.0, 60.0])
-# By this much the hot spot may pass its limit between those moments. Moments added later allow it
-# too, or adding them could leave a plan without a solution.
+# The hot spot may exceed its limit by this much between those times. Times that are added later
+# allow the same, or adding them could leave a plan without a solution.
 PEAK_ALLOWANCE_K = 0.03
-# Rows are in units of this, so that a step of the loading changes them about as much as itself.
+# Constraints are in units of this, so that they have the scale of the loading.
 _KELVIN_SCALE = 50.0
 _TOP_OIL_SIGNS = 1.0 * (np.arange(3) == OIL)
 _DIFFERENCE_PU = 1e-5

@@ -1,1 +1,1 @@
-"""One transformer's three lags as rows of a linear programme."""
+"""One transformer's three lags as constraints of a linear programme."""

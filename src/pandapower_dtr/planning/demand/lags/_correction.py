@@ -1,4 +1,4 @@
-"""Holding the optimisers' three lags to the exact model of cooling stages and three windings."""
+"""Correcting the optimisers' three lags by the exact model of stages and three windings."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ _INSTANT_H = np.array([1e-9])
 
 
 def inexact_units(specs: Sequence[AnySpec]) -> Ints:
-    """Positions of the specs for which three lags only stand in."""
+    """Positions of the specs that three lags only approximate."""
     return np.flatnonzero([not isinstance(spec, ThermalSpec) for spec in specs])
 
 
@@ -40,7 +40,8 @@ def stand_in_start(model: Model, start: Floats, ambient: Floats) -> Floats:
 
 
 def governed_peaks(run: Run, ambient: Floats, first_c: Floats) -> Floats:
-    """The highest hot spot and top oil that each step's loading answers for, (2, case, time).
+    """The highest hot spot and top oil that each step's loading is responsible for, (2, case,
+    time).
 
     A step's start belongs to the step before. ``first_c`` is the run's own, −inf if it is steady.
     """
@@ -100,7 +101,7 @@ class Correction:
         return weight
 
     def follow(self, loading: Floats, budget_h: Floats, spent: Bools) -> Bools:
-        """Replay a solution, and move the offsets; return the units for which it will not do.
+        """Replay a solution, and move the offsets; return the units for which it is not acceptable.
 
         Args:
             loading: As for ``Model.respond``.

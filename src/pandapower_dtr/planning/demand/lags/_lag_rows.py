@@ -1,4 +1,4 @@
-"""The linear part of the thermal model as rows of a Program: lags, limits and life."""
+"""The linear part of the thermal model as constraints of a Program: lags, limits and life."""
 
 from collections.abc import Sequence
 
@@ -67,11 +67,11 @@ def define_thermal_constraints(
 
 
 class LagRows:
-    """Writes a run's data into the thermal rows of a Program.
+    """Writes a run's data into the thermal constraints of a Program.
 
     Arrays have shape (unit, time). Of ``limits``, the ageing rate is not read: the caller turns it
     into ``budget_h``. For the ``inexact`` units the lags are a stand-in, whose limits and booked
-    life a Correction shifts. It changes no cut, so those outlive it.
+    life a Correction shifts. It changes no cutting plane, so those stay valid.
     """
 
     def __init__(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...._types import Bools, Floats
 
-# A limit that holds a solution back may be missed by this much; more as the moves go by.
+# A binding limit may be missed by this much, which grows with the updates.
 _FIRST_SLACK_K, _MORE_SLACK_K, _LAST_SLACK_K = 0.25, 0.05, 0.8
 # Offsets aim this share of the slack inside a limit, so that an approach from the hot side ends.
 _AIM_SHARE = 0.4
@@ -13,7 +13,7 @@ _LEAST_GAIN, _MOST_GAIN = 0.2, 1.5
 _RATCHET_K, _RATCHET_GROWTH = 0.05, 1.5
 _NOISE_K = 0.01
 ON_LIMIT_K = 0.05
-"""A row this near its bound holds the solution back."""
+"""A constraint this near its bound is binding."""
 _RETREATS_K = (0.0, 0.1, 0.5, 3.0, 15.0, 100.0)
 _MOST_DEAD_ENDS = 8
 
@@ -35,7 +35,7 @@ class Offsets:
 
     @property
     def slack_k(self) -> float:
-        """How far below a limit that holds it back a solution may stay."""
+        """How far below a binding limit a solution may stay."""
         return np.inf if self._moves >= _MOVES_BOTH_WAYS else self.aim_k / _AIM_SHARE
 
     @property
@@ -55,11 +55,11 @@ class Offsets:
         return goal_k
 
     def follow(self, goal_k: Floats, over: Bools, held: Bools) -> Bools:
-        """Take in a solution's replay; return the units for which it will not do.
+        """Take in a solution's replay; return the units for which it is not acceptable.
 
         Args:
             goal_k: The offsets that would have been right for this solution.
-            over, held: Where it passes a limit, and where it is kept too far below one.
+            over, held: Where it exceeds a limit, and where it is kept too far below one.
         """
         self._solved_k, self._retreats = self.k, 0
         units = np.asarray((over | held).any(axis=(0, 2)))
@@ -72,7 +72,7 @@ class Offsets:
             self._rises += rises
             self.k = self.k + rises * (error + _RATCHET_K * _RATCHET_GROWTH**self._rises)
             if self._moves > _MOVES_STEP_BY_STEP:
-                # Relieving a step puts the fans' start off to the next, and so on to the last.
+                # Relieving a step delays the fans' start to the next step, and so on to the last.
                 so_far_k = np.maximum.accumulate(np.where(rises, self.k, -np.inf), axis=-1)
                 self.k = np.maximum(self.k, so_far_k)
             return units
@@ -86,7 +86,7 @@ class Offsets:
         return units
 
     def retreat(self) -> bool:
-        """Lower offsets that left no solution, to have one to replay; False once that is vain."""
+        """Lower offsets that left no solution; False once there is no point in trying again."""
         if not self._retreats:
             self._wanted_k, self._dead_ends = self.k, self._dead_ends + 1
         if (

@@ -22,7 +22,7 @@ _PASSES_BEFORE_RATCHET = 12
 
 
 class ThermalConstraints(LagRows):
-    """The thermal rows, tightened until the exact replay keeps the limits."""
+    """The thermal constraints, tightened until the exact replay keeps the limits."""
 
     def refine(self, values: Floats, loading: Floats) -> bool:
         """Replay the true ``loading`` of a solution; return whether the program was tightened.
@@ -87,7 +87,7 @@ class ThermalConstraints(LagRows):
         """Bound the cooling term by its true value where no tangent can; say if a bound was stale.
 
         Otherwise the solver would invent past heat to cool the present. Bounds follow the loading
-        both ways at first, and then only down, so that the passes end.
+        both ways at first, and then only down, so that the iterations end.
         """
         if not self._overshoots.any():
             return False

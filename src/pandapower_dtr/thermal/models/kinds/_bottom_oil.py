@@ -134,7 +134,7 @@ class _BottomOilRun(Run):
 
 
 def _start_state(state: object) -> BottomOilState | ThermalState:
-    """A ThermalState will do if it holds only age and life, and no temperatures."""
+    """A ThermalState is accepted if it holds only age and life, and no temperatures."""
     if state is None:
         return ThermalState()
     if isinstance(state, BottomOilState):

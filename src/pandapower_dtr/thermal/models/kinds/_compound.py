@@ -159,7 +159,7 @@ class CompoundModel(Model):
     def highest_steady(
         self, ambient: Floats, top_oil_c: Floats, hot_spot_c: Floats, at_most: Floats
     ) -> tuple[Floats, Bools]:
-        # Nothing beats full cooling, and that is the answer unless the coolers stop at that load.
+        # Full cooling gives the highest rating, unless the coolers stop at that load.
         limits = (ambient, top_oil_c, hot_spot_c)
         bound, by_hot_spot = LagModel(self.nominal).highest_steady(*limits, at_most)
         found, by_own = super().highest_steady(*limits, bound)
