@@ -5,7 +5,7 @@ ASSUMPTION, NOT_MODELLED, WARNING = "assumption", "not_modelled", "warning"
 MEANINGS = {
     ASSUMPTION: {
         "ac_margin": "An earlier release held back part of a rating for its AC correction.",
-        "approximate_model": "The optimisation uses an approximation of a transformer; the cost may be higher.",
+        "approximate_model": "A unit is optimised on an approximation; the cost may be higher.",
         "bubble_limit": "Wet paper sets the hot-spot limit.",
         "coverage": "What a verdict covers, as `coverage()` states it.",
         "default_costs": "The net has no costs, so energy costs 1 per MWh.",
@@ -47,7 +47,7 @@ MEANINGS = {
         "dcline_gain": "The linear loss of a DC line is a gain when it runs backwards.",
         "earlier_release": "Stored work comes from a release that checked less.",
         "emergency_limits": "Emergency limits are used as if they held continuously.",
-        "existing_overload": "The net sheds load or exceeds a limit even without the new connection.",
+        "existing_overload": "The net sheds load or exceeds a limit without the new connection.",
         "failed_cases": "Some transformers or scenarios have no result.",
         "fit_quality": "The data do not support a part of the fit.",
         "garbled_name": "A name seems to be in another code page.",

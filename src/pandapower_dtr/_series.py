@@ -45,7 +45,7 @@ def time_index(data: object, name: str) -> pd.DatetimeIndex:
 
 
 def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestamp:
-    """A time stamp that can be compared with ``index``. Without a zone, it gets that of ``index``."""
+    """A time that can be compared with ``index``. Without a zone, it gets that of ``index``."""
     try:
         stamp = pd.Timestamp(moment)
         stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)

@@ -28,7 +28,9 @@ def _on_a_net(
         **shared.READING,
     }
     kept = {title: tuple(o for o in own if o.name not in without) for title, own in groups.items()}
-    return Command(name, summary, examples, (net,), kept)
+    own = " ".join(option.name for option in study[:3] if option.name != "workers")
+    common = f"{own} profiles ambient preset transformers secure ac out report"
+    return Command(name, summary, examples, (net,), kept, common)
 
 
 COMMANDS = {
@@ -139,5 +141,6 @@ COMMANDS = {
             **_DEFAULTS,
             **shared.READING,
         },
+        "ambient unit preset out report",
     ),
 }

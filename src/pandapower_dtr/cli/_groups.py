@@ -36,7 +36,12 @@ PLATE = (
 )
 LOAD = LOAD_UNIT + _of_readers("oil_column", "oil_unit")
 PRESET = (
-    Option("preset", "IEC's parameters", "name", ("distribution", "ONAN", "ONAF", "OF", "OD")),
+    Option(
+        "preset",
+        "IEC's typical thermal parameters",
+        "name",
+        ("distribution", "ONAN", "ONAF", "OF", "OD"),
+    ),
     Option("paper", "the insulating paper, kraft by default", words=("kraft", "upgraded")),
     Option("standard", "the form of the oil model, iec by default", words=("iec", "ieee")),
 )

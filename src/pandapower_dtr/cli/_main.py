@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -17,6 +18,7 @@ from ._parser import build_parser, parse
 from ._paths import check_outputs
 
 WRONG_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141
+_LONGEST_HOLD_S = 10.0
 _NOT_AS_TEXT = ("warnings", "note_details", "error")
 _CODES = ((InfeasibleError, INFEASIBLE), (SolverError, SOLVER_FAILED), (InputError, WRONG_INPUT))
 
@@ -27,15 +29,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # not every console can show every name
+    held = _HeldWarnings()
     try:
         if not arguments:
             build_parser().print_help(sys.stderr)
             return WRONG_INPUT
-        answer, code = _answer(arguments)
+        answer, code = _answer(arguments, held)
         if "--json" in arguments:
             print(as_json(answer), flush=True)
         elif text := as_text({k: v for k, v in answer.items() if k not in _NOT_AS_TEXT}):
             print(text, flush=True)
+        held.release()
         if "error" in answer:
             tell(f"error: {answer['error']}")
     except KeyboardInterrupt:
@@ -44,12 +48,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python would otherwise complain as it flushes the stream on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
+    finally:
+        held.release()
     return code
 
 
-def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
+class _HeldWarnings:
+    """Warnings follow the answer, so that it comes first. A long run shows them while it works."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+        self._shown, self._holding, self._lock = 0, True, threading.Lock()
+        self._timer = threading.Timer(_LONGEST_HOLD_S, self.release)
+        self._timer.daemon = True
+        self._timer.start()
+
+    def add(self, text: str) -> None:
+        if text not in self.texts:
+            self.texts.append(text)
+        if not self._holding:
+            self.release()
+
+    def release(self) -> None:
+        self._timer.cancel()
+        with self._lock:
+            self._holding, waiting = False, self.texts[self._shown :]
+            self._shown += len(waiting)
+            for text in waiting:
+                tell(f"warning: {text}")
+
+
+def _answer(arguments: Sequence[str], held: _HeldWarnings) -> tuple[Answer, int]:
     given: dict[str, Any] = {}
-    doubts: list[str] = []
     notes: list[Note] = []
     answer: Answer = {}
     code = 0
@@ -58,8 +88,8 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
         check_outputs(command, given)
         module, function = command.function.split(".")
         silenced, given = given.get("silence", ()), _Tracked(given)
-        with _plain_warnings(doubts), collect_notes(silenced) as notes, _printing_to_stderr():
-            given |= {"warnings": doubts, "notes": notes}
+        with _plain_warnings(held), collect_notes(silenced) as notes, _printing_to_stderr():
+            given |= {"warnings": held.texts, "notes": notes}
             import_module(f"{__package__}.inputs._unit_figures").settle_units(command, given)
             answer = getattr(import_module(f"{__package__}.answers.{module}"), function)(given)
             if "error" not in answer:
@@ -74,7 +104,7 @@ def _answer(arguments: Sequence[str]) -> tuple[Answer, int]:
         resume = "; the same command resumes from its checkpoint" * ("checkpoint" in given)
         message, code = f"interrupted{resume}", INTERRUPTED
     details = [reworded(note, in_command_words(note)).to_dict() for note in notes]
-    answer |= {"read": given.get("read", []), "warnings": doubts, "note_details": details}
+    answer |= {"read": given.get("read", []), "warnings": held.texts, "note_details": details}
     return answer | ({"error": in_command_words(message)} if code else {}), code
 
 
@@ -107,11 +137,9 @@ def _account_for_options(command: Command, given: Any, answer: Answer, notes: li
 
 
 @contextmanager
-def _plain_warnings(doubts: list[str]) -> Iterator[None]:
+def _plain_warnings(held: _HeldWarnings) -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (text := in_command_words(str(message))) not in doubts:
-            doubts.append(text)
-            tell(f"warning: {text}")
+        held.add(in_command_words(str(message)))
 
     with warnings.catch_warnings():
         for meant_for_programmers in (DeprecationWarning, FutureWarning):

@@ -7,11 +7,17 @@ from ._option import Command, Option, in_any_unit
 
 _LOAD_FILE = "load and ambient over time: CSV, Excel or Parquet"
 _ONE = {"transformer": shared.SPEC + shared.PLATE, "its condition": shared.CONDITION}
+_COMMON = "preset cooling rated_kva rated_mva"
 _MINUTES = "the duration of an emergency in minutes; {} by default"
 
 
 def _on_a_history(
-    name: str, summary: str, examples: tuple[str, ...], *study: Option, limits: bool = True
+    name: str,
+    summary: str,
+    examples: tuple[str, ...],
+    *study: Option,
+    limits: bool = True,
+    common: str = "",
 ) -> Command:
     groups = {
         "study": study,
@@ -20,9 +26,8 @@ def _on_a_history(
         "limits": shared.LIMITS if limits else (),
         "output": shared.ANSWER_OUT,
     }
-    return Command(
-        name, summary, examples, (Option("file", _LOAD_FILE, "input"),), groups | shared.READING
-    )
+    file, common = Option("file", _LOAD_FILE, "input"), f"{common} {_COMMON} ambient out report"
+    return Command(name, summary, examples, (file,), groups | shared.READING, common)
 
 
 ON_ONE_TRANSFORMER = {
@@ -57,6 +62,7 @@ ON_ONE_TRANSFORMER = {
             "output": shared.ANSWER_OUT,
             **shared.READING,
         },
+        f"{_COMMON} limit_hot_spot_c out report",
     ),
     "emergency": Command(
         "_emergency_command.emergency",
@@ -102,6 +108,7 @@ ON_ONE_TRANSFORMER = {
             ),
             **shared.READING,
         },
+        f"load_pu prior_pu ambient {_COMMON} report",
     ),
     "forecast": Command(
         "_forecast_command.forecast",
@@ -183,6 +190,7 @@ ON_ONE_TRANSFORMER = {
             ),
             **shared.READING,
         },
+        f"{_COMMON} history transformers out report",
     ),
     "reserve": _on_a_history(
         "_transformer_commands.reserve",
@@ -191,6 +199,7 @@ ON_ONE_TRANSFORMER = {
         *in_any_unit("permitted_pu", "the loading that the nameplate reserve allows"),
         *shared.GROWTH,
         shared.TAP_COLUMN,
+        common="growth_percent",
     ),
     "flex": _on_a_history(
         "_transformer_commands.flex",
@@ -200,6 +209,7 @@ ON_ONE_TRANSFORMER = {
         Option("mode", "whether load is shed or shifted, shed by default", words=("shed", "shift")),
         Option("objective", "what to minimise, size by default", words=("size", "energy")),
         Option("balance_h", "the hours within which shifted energy must be paid back", "number"),
+        common="add_pu mode",
     ),
     "fit": _on_a_history(
         "_spec_commands.fit",
@@ -226,6 +236,7 @@ ON_ONE_TRANSFORMER = {
         ),
         Option("max_step_h", "the longest step in hours; a longer one is a gap", "number"),
         limits=False,
+        common="save_spec",
     ),
     "spec": Command(
         "_spec_commands.spec",
@@ -241,5 +252,6 @@ ON_ONE_TRANSFORMER = {
             "test report, at the highest rating": shared.TEST_REPORT,
             "output": (shared.SAVE_SPEC, *shared.ANSWER_OUT),
         },
+        f"{_COMMON} fans_on_c save_spec",
     ),
 }

@@ -162,13 +162,17 @@ def _path(text: str, shown_as: str, folder: Path) -> Path:
 
 @dataclass(frozen=True)
 class Command:
-    """``function`` is "module.name" in answers/; it takes the options that were given."""
+    """``function`` is "module.name" in answers/; it takes the options that were given.
+
+    ``common`` names the options that most runs need, which are all that ``--help`` explains.
+    """
 
     function: str
     summary: str
     examples: tuple[str, ...]
     arguments: tuple[Option, ...]
     groups: dict[str, tuple[Option, ...]]
+    common: str = ""
 
     @property
     def options(self) -> dict[str, Option]:

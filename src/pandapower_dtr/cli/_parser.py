@@ -2,7 +2,9 @@
 
 import argparse
 import re
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
@@ -13,6 +15,7 @@ from ._option import Command, Option
 from ._study_file import read_study, suggestion
 
 PROGRAM = "pandapower-dtr"
+_WIDTH = 79
 _RUN = Command(
     "",
     "Run a study that is written down in a TOML file.",
@@ -32,7 +35,8 @@ def _examples(lines: Sequence[str]) -> str:
     return "examples:\n" + "\n".join(f"  {PROGRAM} {line}".rstrip() for line in lines)
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(*, brief: bool = False) -> argparse.ArgumentParser:
+    """With ``brief`` help, options that few runs need are only listed by name."""
     style: dict[str, Any] = {
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
@@ -49,36 +53,58 @@ def build_parser() -> argparse.ArgumentParser:
     for name, command in {**COMMANDS, "run": _RUN}.items():
         examples = _examples([f"{name} {line}" for line in command.examples])
         usage = [f"[{a.name.upper()}]" if a.optional else a.name.upper() for a in command.arguments]
+        common = command.common.split() if brief else []
         own = commands.add_parser(
             name,
             help=command.summary,
             usage=" ".join([PROGRAM, name, *usage, "[options]"]),
             description=f"{command.summary}\n\n{examples}",
+            epilog=_other_options(command) if common else None,
+            add_help=False,
             **style,
         )
         for each in command.arguments:
             count = "?" if each.optional else None
             own.add_argument(each.name, nargs=count, metavar=each.name.upper(), help=each.help)
-        own.add_argument("--json", action="store_true", help="print one JSON object")
-        own.add_argument("--quiet", action="store_true", help="show no progress")
-        own.add_argument(
-            "--silence", action="append", metavar="CODE", help="give no warning of this code"
-        )
+        needed = own.add_argument_group("most runs need")
+        for each in map(command.options.__getitem__, common):
+            _add(needed, each)
         for title, options in command.groups.items():
             group = own.add_argument_group(title)
             for option in options:
-                group.add_argument(option.flag, **_described(option))
-                for word in option.words if option.kind == "switch" else ():
-                    hidden: dict[str, Any] = {"dest": option.name, "help": argparse.SUPPRESS}
-                    group.add_argument(
-                        f"{option.flag}={word}", action="store_const", const=word, **hidden
-                    )
+                if option.name not in common:
+                    _add(group, replace(option, help=None) if common else option)
+        always = own.add_argument_group("every command takes")
+        always.add_argument("--json", action="store_true", help="print one JSON object")
+        always.add_argument("--quiet", action="store_true", help="show no progress")
+        always.add_argument(
+            "--silence", action="append", metavar="CODE", help="give no warning of this code"
+        )
+        always.add_argument("-h", "--help", action="help", help="show this help")
+        always.add_argument("--help-all", action="help", help="explain every option")
     return parser
+
+
+def _other_options(command: Command) -> str:
+    lines = ["other options, which --help-all explains:"]
+    for title, options in command.groups.items():
+        if flags := [o.flag for o in options if o.help and o.name not in command.common.split()]:
+            text = f"{title.partition(' (')[0]}: {' '.join(flags)}"
+            indents: dict[str, Any] = {"initial_indent": "  ", "subsequent_indent": "    "}
+            lines += textwrap.wrap(text, _WIDTH, break_on_hyphens=False, **indents)
+    return "\n".join(lines)
+
+
+def _add(group: Any, option: Option) -> None:
+    group.add_argument(option.flag, **_described(option))
+    for word in option.words if option.kind == "switch" else ():
+        hidden: dict[str, Any] = {"dest": option.name, "help": argparse.SUPPRESS}
+        group.add_argument(f"{option.flag}={word}", action="store_const", const=word, **hidden)
 
 
 def _described(option: Option) -> dict[str, Any]:
     if option.kind == "switch":
-        return {"action": argparse.BooleanOptionalAction, "help": option.help}
+        return {"action": argparse.BooleanOptionalAction, "help": option.help or argparse.SUPPRESS}
     listed = option.kind in ("text", "name") and option.words
     choices = f" ({', '.join(option.words)})" if listed else ""
     text = f"{option.help}{choices}{'; may be repeated' * option.many}"
@@ -91,7 +117,7 @@ def _described(option: Option) -> dict[str, Any]:
 
 def parse(arguments: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     """The command to run, and the options that were given for it."""
-    parser = build_parser()
+    parser = build_parser(brief="--help-all" not in arguments)
     parsed, unknown = parser.parse_known_args(_with_values_attached(arguments))
     if parsed.command is None:
         parser.error(f"unknown option {unknown[0]}" if unknown else "name a command, such as demo")

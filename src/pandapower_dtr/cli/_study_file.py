@@ -36,7 +36,7 @@ def read_study(path: Path) -> tuple[Command, dict[str, Any]]:
         if name not in options:
             raise InputError(
                 f"{path.name}: {chosen} has no key {name}{suggestion(name, options)}; the keys are "
-                f"the options in pandapower-dtr {chosen} --help"
+                f"the options in pandapower-dtr {chosen} --help-all"
             )
         if isinstance(value, dict) and options[name].kind in ("profiles", "numbers"):
             value = list(_assignments(value))

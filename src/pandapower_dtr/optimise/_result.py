@@ -95,7 +95,7 @@ class DispatchResult:
 
     @property
     def cost(self) -> float:
-        """The cost of energy, shedding and demand response. It does not include the price of life."""
+        """The cost of energy, shedding and demand response. The price of life is not included."""
         return float(self.steps["cost"].sum())
 
     @property

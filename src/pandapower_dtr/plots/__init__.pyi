@@ -5,6 +5,7 @@ from ._drawing import literal as literal
 from ._emergency_plots import plot_emergency as plot_emergency
 from ._emergency_plots import plot_table as plot_table
 from ._fit_plots import plot_fit as plot_fit
+from ._forecast_plots import plot_fleet_ratings as plot_fleet_ratings
 from ._hosting_plots import plot_hosting as plot_hosting
 from ._region_plots import plot_region as plot_region
 from ._reserve_plots import plot_reserve as plot_reserve

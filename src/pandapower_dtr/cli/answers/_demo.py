@@ -16,7 +16,7 @@ from ._network_commands import describe
 _SAMPLE_DAYS, _FORECAST_DAYS = 28, 10
 _STUDY = """\
 # Run with: pandapower-dtr run study.toml
-# The keys are the options in: pandapower-dtr compare --help
+# The keys are the options in: pandapower-dtr compare --help-all
 command = "compare"
 net = "rts24.json"
 profiles = "profiles"

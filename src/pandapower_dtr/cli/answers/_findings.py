@@ -26,7 +26,8 @@ class Findings:
         answer: Sentences, of which the first is the decision. Empty ones are dropped.
         table: For --out.
         panels: For --plot and --report. Each draws on the axes that it is given.
-        tables: For --report, besides the lists of rows among the figures.
+        tables: For --report. They take the place of any lists of rows among the figures.
+        details: For --report, folded away: each has a title, a table and panels.
         files: Those that the command has written itself.
     """
 
@@ -38,6 +39,7 @@ class Findings:
     table: pd.DataFrame
     panels: Sequence[Callable[[Any], object]]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    details: Iterable[tuple[str, pd.DataFrame, Sequence[Callable[[Any], object]]]] = ()
     files: Mapping[str, Any] = field(default_factory=dict)
 
     def delivered(self, given: Given, write: Callable[[Any, Any], None] = write_table) -> Answer:
@@ -72,7 +74,8 @@ class Findings:
                 warnings=given["warnings"],
                 rests_on=rests_on + read[:_MOST_ROWS],
                 not_checked=not_checked,
-                tables={**self.tables, **_short_tables(in_one_unit(figures, unit))},
+                tables=self.tables or _short_tables(in_one_unit(figures, unit)),
+                details=self.details,
                 panels=self.panels,
                 per_pu=own_unit(given),
             )

@@ -1,6 +1,6 @@
 """What one transformer or a fleet may carry in the coming days, and the tables to fall back on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,6 @@ import pandas as pd
 
 import pandapower_dtr as dtr
 
-from ... import plots
 from ..._errors import InputError
 from ..._notes import Note, merged, report
 from ...batch._fleet_doubts import rating_doubts
@@ -26,9 +25,7 @@ from ...planning.ratings._forecast_fallback import ambient_ratings, seasonal_rat
 from ...planning.ratings._forecast_inputs import (
     DURATIONS_MIN,
     check_duration_count,
-    emergency_minutes,
     iec_emergency,
-    rating_name,
 )
 from ...thermal._limits import Limits, effective_limits
 from ...thermal._models import AnySpec, model_of
@@ -47,8 +44,18 @@ from ..inputs._given_spec import (
     spec_in_words,
     spec_of,
 )
-from ..inputs._unit_figures import figure, per_pu, said, when
-from ._findings import Findings, drawn, lasting, limit_named
+from ..inputs._unit_figures import figure, per_pu, when
+from ._findings import Findings, drawn
+from ._rating_tables import (
+    emergency_rows,
+    fleet_details,
+    fleet_in_words,
+    for_page,
+    lowest_of,
+    lowest_of_each,
+    one_in_words,
+    panel,
+)
 
 _TROLIE = ("provider", "resource_id", "trolie_unit", "duration_name")
 _HISTORY: tuple[str | Option, ...] = ("history_ambient", *shared.LOAD, *shared.HISTORY_LAYOUT)
@@ -106,13 +113,13 @@ def _one(given: Given) -> Findings:
         for m, limits in applied.items()
     ]
     shown = rounded_down(table)
-    lowest = [_lowest(shown, minutes) for minutes in applied]
+    lowest = [lowest_of(shown, minutes) for minutes in applied]
     figures: Answer = {"rows": len(table), "lowest": lowest}
     if "by" in given:
         figures["ratings"] = shown.filter(regex="_pu$|^ambient").reset_index().to_dict("records")
     return Findings(
         title=f"Ratings by {given['by']}" if "by" in given else "Rating forecast",
-        answer=_in_words(given, shown, lowest),
+        answer=one_in_words(given, shown, lowest),
         figures=figures,
         rests_on=[*rests_on, _weather_in_words(given, table)],
         not_checked=[
@@ -121,7 +128,8 @@ def _one(given: Given) -> Findings:
             *left_out(given, spec),
         ],
         table=table,
-        panels=[_panel(given, table)],
+        panels=[panel(given, table)],
+        details=[] if "by" in given else [("All ratings", for_page(shown), [])],
         files=_trolie(given, table),
     )
 
@@ -159,18 +167,19 @@ def _fleet(given: Given) -> Findings:
         table = fleet_forecast(given["transformers"], weather, emergency=emergency, **options)
         given["read"] += table.attrs.get("read", [])
     shown, changed = rounded_down(table), pick(given, *shared.EMERGENCY_LIMITS)
-    lowest = shown.loc[shown["normal_pu"].groupby(level=0, sort=False).idxmin()]
-    lowest = lowest.filter(regex="^normal").sort_values("normal_pu", kind="stable")
-    (name, at), worst = lowest.index[0], lowest.iloc[0]
-    plate = {"rated_kva": worst["normal_kva"] / worst["normal_pu"]} if _sized(worst) else {}
+    lowest = lowest_of_each(shown)
+    names = lowest.index.get_level_values(0)
+    normal_pu = shown["normal_pu"].unstack(0).loc[shown.loc[names[0]].index, names]
     return Findings(
         title="Ratings of a fleet",
-        answer=[
-            f"{len(lowest)} transformers are rated. The lowest normal rating is that of {name}: "
-            f"{said(plate, worst['normal_pu'], down=True)} {_where(at)}, set by "
-            f"{limit_named(worst['normal_limited_by'])}."
-        ],
-        figures={"transformers": len(lowest), "lowest": lowest.reset_index().to_dict("records")},
+        answer=[fleet_in_words(lowest)],
+        figures={
+            "transformers": len(lowest),
+            "lowest": lowest.filter(regex="^normal").reset_index().to_dict("records"),
+            "lowest_emergency": emergency_rows(lowest),
+        },
+        tables={"The lowest ratings of each transformer": for_page(lowest.reset_index(level=1))},
+        details=fleet_details(given, table, shown, names),
         rests_on=[
             f"The specs and normal limits in {given['transformers'].name}, and IEC's emergency "
             f"limits for each size{', changed by yours' * bool(changed)}.",
@@ -183,24 +192,9 @@ def _fleet(given: Given) -> Findings:
             "Cables, protection settings and voltage.",
         ],
         table=table,
-        panels=[_panel(given, table, name)],
+        panels=[drawn("plot_fleet_ratings", normal_pu)],
         files=_trolie(given, table),
     )
-
-
-def _panel(given: Given, table: pd.DataFrame, name: str | None = None) -> Callable[[Any], object]:
-    """The ratings of the one transformer, or of the one that is named."""
-    if "by" not in given:
-        return lambda ax: dtr.plot_forecast(table, ax, transformer=name)
-    if name is None:
-        return drawn("plot_rating", table)
-    return lambda ax: plots.plot_rating(table.loc[name], ax).set_title(
-        f"Ratings of {plots.literal(name)}"
-    )
-
-
-def _sized(row: pd.Series) -> bool:
-    return bool(row.get("normal_kva", 0) > 0)
 
 
 def _emergency(given: Given, minutes: float, normal: Limits, mva: float | None) -> Limits:
@@ -274,37 +268,6 @@ def _present(given: Given, spec: AnySpec, weather: Any) -> Present | None:
             )
             report(Note("stale_forecast", text))
     return present_state(given, spec, float(np.max(weather.iloc[0])), history, now)
-
-
-def _lowest(shown: pd.DataFrame, minutes: float | None) -> Answer:
-    name = rating_name(minutes)
-    row = shown.iloc[shown[f"{name}_pu"].argmin()]
-    found = {"rating_pu": row[f"{name}_pu"], "limited_by": row[f"{name}_limited_by"]}
-    return {"rating": name, "at": row.name, **found}
-
-
-def _where(label: object) -> str:
-    if isinstance(label, pd.Timestamp):
-        return f"at {when(label)}"
-    return f"in {label}" if isinstance(label, str) else f"at {label:g} °C"
-
-
-def _in_words(given: Given, shown: pd.DataFrame, lowest: list[Answer]) -> Iterator[str]:
-    normal, *emergencies = lowest
-    highest = shown["normal_pu"]
-    scope = "In this table" if "by" in given else f"Over these {lasting(shown['step_h'].sum())}"
-    yield (
-        f"{scope} it may carry at least "
-        f"{said(given, normal['rating_pu'], down=True)}. That is the rating "
-        f"{_where(normal['at'])}, set by {limit_named(normal['limited_by'])}."
-    )
-    if highest.max() > highest.min():
-        yield f"The highest is {said(given, highest.max(), down=True)}, {_where(highest.idxmax())}."
-    listed = "; ".join(
-        f"{said(given, row['rating_pu'], down=True)} for {lasting(minutes / 60)}"
-        for minutes, row in zip(emergency_minutes(shown.columns), emergencies, strict=True)
-    )
-    yield f"In an emergency it may carry at least {listed}."
 
 
 def _weather_in_words(given: Given, table: pd.DataFrame) -> str:

@@ -20,6 +20,7 @@ from ...thermal.specs._scenarios import at_tap, has_taps
 from ..series._quantities import Nameplate, check_unit
 from ..tables._accounting import is_filled
 from ..tables._formats import read_table
+from ..tables._header import is_number
 from ..tables._names import LOAD_UNITS, label
 from ..tables._numbers import not_a_number, parse_numbers
 from ..tables._options import FilePath, Options, option
@@ -39,6 +40,11 @@ from ._row_spec import (
     spec_file_values,
 )
 
+_TOTALS = re.compile(
+    r"(grand |sub-? ?)?totals?|totale|totaal|totalt|sum|summe|summa|somme|suma|(ins)?gesamt(summe)?"
+    r"|zwischensumme|итого|всего",
+    re.IGNORECASE,
+)
 # Other scripts read as a Western code page turn into runs of accented letters and signs.
 _GARBLED = re.compile("[\x80-\xff\u0192\u2018-\u2122\ufffd]{3}|\u0192.\u0192")
 _SEVERAL_RATINGS = re.compile(r"(?i)\d *([km]va)? *[/\\|–-] *\d")
@@ -84,6 +90,20 @@ class Transformer:
     values: dict[str, Any]
 
 
+def _without_totals(table: Table) -> Table:
+    """Leave out rows of totals, with a warning. A row with any other text is a transformer."""
+    totals = []
+    for row, *cells in table.cells.itertuples():
+        texts = [cell for cell in cells if isinstance(cell, str) and cell.strip("- ")]
+        texts = [text for text in texts if not is_number(text)]
+        if len(texts) == 1 and _TOTALS.fullmatch(texts[0].strip(" :")):
+            totals.append(row)
+    if len(totals) == len(table.cells):
+        return table
+    doubt("unused_rows", table.name, "row {} holds totals, and is not a transformer", totals)
+    return replace(table, cells=table.cells.drop(index=totals))
+
+
 class TransformerTable:
     """The rows of a file or DataFrame; ``transformer`` checks one of them at a time.
 
@@ -101,6 +121,7 @@ class TransformerTable:
             if isinstance(source, pd.DataFrame)
             else read_table(source, options, lambda name: bool(spelling_of(name)))
         )
+        self.table = _without_totals(self.table)
         self.rows: list[int] = self.table.cells.index.tolist()
         self._cells: dict[str, list[Any]] = {}
         self._faults: dict[int, InputError] = {}

@@ -117,7 +117,7 @@ QUANTITY_FLAGS = (
     Flag(
         "unit",
         (
-            f"the load's unit: {LOAD_UNITS_SPELLED}. The column with this unit in its name is read, "
+            f"the load's unit: {LOAD_UNITS_SPELLED}. The column whose name has this unit is read, "
             "or else the unit applies to a column without one"
         ),
     ),

@@ -72,7 +72,7 @@ def find_largest(
 
 
 def _cure(trials: Trials, present: Trial, study: Study, tolerance: float) -> "Search":
-    """Search for the least that must be removed. Nothing is ``kept`` if the overload is elsewhere."""
+    """Find the least that must be removed. Nothing is ``kept`` if the overload is elsewhere."""
     search = Search(trials, tolerance, -study.power_scale_mw / trials.shape.max(), 0.0)
     if not (trouble := trials.judge(0.0, present.result)).kept:
         search.record(trouble)

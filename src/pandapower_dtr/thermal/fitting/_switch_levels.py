@@ -1,4 +1,4 @@
-"""The thermostat levels of a fitted unit, from the top oil at the times when its coolers switched."""
+"""The thermostat levels of a fitted unit, from the top oil at the times its coolers switched."""
 
 from collections.abc import Sequence
 

@@ -46,7 +46,7 @@ def define_curtailment_constraints(
 
 
 class CurtailmentConstraints:
-    """Writes a run's data into the curtailment constraints of a Program; arrays are (load, time)."""
+    """Writes a run's data into the curtailment constraints of a Program, as (load, time)."""
 
     def __init__(self, program: Program, step_h: Floats, weights: Floats) -> None:
         self._program, self._step_h, self._weights = program, step_h, weights
