@@ -87,5 +87,5 @@ def test_the_codes_in_the_source_are_those_in_the_list():
     package = Path(dtr.__file__).parent
     files = (file for file in package.rglob("*.py") if file.name != "_note_codes.py")
     source = "".join(file.read_text(encoding="utf-8") for file in files)
-    assert set(re.findall(r'\b(?:Note|doubt)\(\s*"(\w+)"', source)) <= set(SEVERITY_OF)
+    assert set(re.findall(r'\b(?:Note|warn)\(\s*"(\w+)"', source)) <= set(SEVERITY_OF)
     assert [code for code in SEVERITY_OF if f'"{code}"' not in source] == []

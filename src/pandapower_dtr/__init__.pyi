@@ -44,7 +44,7 @@ from .optimise._dispatch import dispatch as dispatch
 from .optimise._result import DispatchResult as DispatchResult
 from .optimise._verify import verify as verify
 from .optimise.constraints._family import Window as Window
-from .optimise.study._security import Security as Security
+from .optimise.study._settings import Security as Security
 from .optimise.trips._screen_trips import screen_trips as screen_trips
 from .planning.demand._deferral import Deferral as Deferral
 from .planning.demand._deferral import defer_load as defer_load
@@ -79,8 +79,8 @@ from .planning.ratings._rating import rating as rating
 from .planning.ratings._region import FeasibleRegion as FeasibleRegion
 from .planning.ratings._region import feasible_region as feasible_region
 from .planning.reserve._growth import Growth as Growth
+from .planning.reserve._hosting import HostingCapacity as HostingCapacity
 from .planning.reserve._hosting import hosting_capacity as hosting_capacity
-from .planning.reserve._hosting_result import HostingCapacity as HostingCapacity
 from .planning.reserve._reserve import Reserve as Reserve
 from .planning.reserve._reserve import conventional_reserve as conventional_reserve
 from .planning.reserve._reserve import reserve as reserve

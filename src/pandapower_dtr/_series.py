@@ -44,16 +44,16 @@ def time_index(data: object, name: str) -> pd.DatetimeIndex:
     return index
 
 
-def moment_on(index: pd.DatetimeIndex, moment: object, name: str) -> pd.Timestamp:
+def time_on(index: pd.DatetimeIndex, time: object, name: str) -> pd.Timestamp:
     """A time that can be compared with ``index``. Without a zone, it gets that of ``index``."""
     try:
-        stamp = pd.Timestamp(moment)
+        stamp = pd.Timestamp(time)
         stamp = stamp if stamp.tz else stamp.tz_localize(index.tz)
         if pd.isna(stamp - index[0]):
             raise ValueError("it is empty")
     except Exception as error:  # time zone libraries have their own exception classes
         raise InputError(
-            f"{name} {moment!r} is not a valid time in the time zone of the data: {error}",
+            f"{name} {time!r} is not a valid time in the time zone of the data: {error}",
             column=name,
         ) from error
     return stamp
@@ -63,7 +63,7 @@ def rows_in_period(
     index: pd.DatetimeIndex, start: object, days: float | None, prefix: str = ""
 ) -> tuple[pd.DatetimeIndex, pd.Timestamp | None]:
     """The rows from ``start`` for so many days, and when the last ends if others follow it."""
-    first = index[0] if start is None else moment_on(index, start, f"{prefix}start")
+    first = index[0] if start is None else time_on(index, start, f"{prefix}start")
     if not index[0] <= first <= index[-1]:
         held = f"the rows run from {index[0]} to {index[-1]}"
         raise InputError(f"{prefix}start {start} is outside the data: {held}")
@@ -82,7 +82,7 @@ def step_hours(index: pd.DatetimeIndex, end: object = None) -> Floats:
     ticks_per_hour = np.timedelta64(1, "h") / np.timedelta64(1, index.unit)
     steps = np.diff(index.asi8) / ticks_per_hour
     if end is not None:
-        last = (moment_on(index, end, "end") - index[-1]) / HOUR
+        last = (time_on(index, end, "end") - index[-1]) / HOUR
         if not last > 0:
             raise InputError(f"end {end} is not after the last row, {index[-1]}", time=end)
     elif len(steps):

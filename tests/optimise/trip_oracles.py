@@ -3,8 +3,8 @@
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from compound_specs import ONAF
 from small_nets import substation
-from stand_in_specs import ONAF
 
 import pandapower_dtr as dtr
 

@@ -23,7 +23,7 @@ from ..io.nets._transformer_table import (
     TransformerTable,
     default_limits,
 )
-from ..io.series._doubts import ambient_doubt
+from ..io.series._plausibility import ambient_warning
 from ..io.series._quantities import (
     Nameplate,
     check_unit,
@@ -39,13 +39,12 @@ from ..thermal._models import AnySpec
 from ..thermal.models._ageing import loss_of_life_percent
 from ..thermal.models._stages import StagedCoolingSpec
 from ..thermal.specs import _scenarios
-from ._fleet_doubts import late_coolers, peak_doubts, spec_doubts
-from ._loads import Loads, Readings, Request, first_block_and_rest
+from ._fleet_warnings import late_coolers, peak_warnings, spec_warnings
+from ._loads import Loads, Readings, Request, Spool, first_block_and_rest
 from ._long_loads import LongLoads, find_id_column
 from ._ranking import FleetScreening as FleetScreening
 from ._ranking import ranked
 from ._screening import Chunk, History, screen_chunk, split_chunk
-from ._spool import Spool
 from ._tasks import Rows, Runner
 from ._weather import Stations
 from ._wide_loads import WideLoads
@@ -188,10 +187,10 @@ class _Fleet:
         self.positions = {label_key(name): p for p, name in enumerate(self.names) if name}
         self._checked: dict[int, Transformer] = {}
         self._causes: dict[int, str] = {}
-        self._row_doubts: dict[int, list[Note]] = {}
+        self._row_warnings: dict[int, list[Note]] = {}
         self._sent: list[tuple[int, pd.DatetimeIndex, list[Note]]] = []
         self._read: dict[object, dict[str, Any]] = {}
-        self._air_doubts: dict[int, str | None] = {}
+        self._air_warnings: dict[int, str | None] = {}
         self._at_unit_power_factor = 0
 
     def check_rows(
@@ -203,12 +202,15 @@ class _Fleet:
                 if not name or counts[label_key(name)] > 1:
                     cause = f"another row is also {name!r}" if name else "the name is missing"
                     raise table.table.error(cause, table.rows[position])
-                with collect_notes(silence=True) as doubts, TRANSFORMERS_FILE.naming_its_options():
+                with (
+                    collect_notes(silence=True) as warnings,
+                    TRANSFORMERS_FILE.naming_its_options(),
+                ):
                     own = table.transformer(position, spec, limits, known)
-                    report(*spec_doubts(own.spec, self._fans_failed))
+                    report(*spec_warnings(own.spec, self._fans_failed))
                     if self._fans_failed and isinstance(own.spec, StagedCoolingSpec):
                         own = replace(own, spec=_scenarios.fans_failed(own.spec))
-                self._row_doubts[position] = doubts
+                self._row_warnings[position] = warnings
                 if self._reserve:
                     require_bounded(own.spec, own.limits, "the reserve")
                 self._checked[position] = own
@@ -258,32 +260,32 @@ class _Fleet:
             assert column is not None
             air = line.place(column.values, column.position)
             air = in_celsius(line, column.position, air, self._ambient_unit or column.unit)
-        doubts = load_notes(values, loading, unit, line)
+        warnings = load_notes(values, loading, unit, line)
         if re.fullmatch("9{4,}0*", f"{own.plate.rated_kva or 0:.0f}"):
-            doubts.append(Note("no_rating", "rated_kva is all nines, which stands for no rating"))
+            warnings.append(Note("no_rating", "rated_kva is all nines, which stands for no rating"))
         # Many share their air, and the check is slow.
-        if (weather := hash(air.tobytes())) not in self._air_doubts:
-            self._air_doubts[weather] = ambient_doubt(air, line.index, loading)
-        if doubt := self._air_doubts[weather]:
-            doubts.append(Note("implausible_ambient", f"the ambient looks wrong: {doubt}"))
+        if (weather := hash(air.tobytes())) not in self._air_warnings:
+            self._air_warnings[weather] = ambient_warning(air, line.index, loading)
+        if warning := self._air_warnings[weather]:
+            warnings.append(Note("implausible_ambient", f"the ambient looks wrong: {warning}"))
         if self._reserve and isinstance(own.spec, StagedCoolingSpec):
-            doubts += late_coolers(own.spec, own.limits, np.floor(air.min()), np.ceil(air.max()))
+            warnings += late_coolers(own.spec, own.limits, np.floor(air.min()), np.ceil(air.max()))
         self._at_unit_power_factor += guessed
         self._read |= {tuple(entry.values()): entry for entry in line.used.values()}
-        self._sent.append((position, line.index, doubts))
+        self._sent.append((position, line.index, warnings))
         return History(own.spec, own.limits, loading, air, line.step_h)
 
     def result(
         self, results: list[Rows], reused: list[bool], unlisted: list[str], weather: list[Any]
     ) -> FleetScreening:
-        rows, doubts, spans = {}, {}, []
+        rows, warnings, spans = {}, {}, []
         figures = (row for chunk in results for row in chunk)
         for (position, index, of_data), row in zip(self._sent, figures, strict=True):
             if "cause" in row:
                 self._causes[position] = row["cause"]
                 continue
             own, name = self._checked[position], self.names[position]
-            doubts[name] = [*self._row_doubts[position], *of_data, *peak_doubts(own, row)]
+            warnings[name] = [*self._row_warnings[position], *of_data, *peak_warnings(own, row)]
             limits = effective_limits(own.spec, own.limits)
             spans.append((index[0], index[0] + (row["hours"] * HOUR).round("s")))
             rows[name] = row | {
@@ -296,14 +298,14 @@ class _Fleet:
                 if "a" in own.plate.units
                 else np.nan,
                 **{f"limit_{k}": limit or np.nan for k, limit in asdict(limits).items()},
-                "doubt": "; ".join(doubts[name]),
+                "doubt": "; ".join(warnings[name]),
             }
         if not rows:
             raise self._all_failed()
         causes = [(self.names[p], cause) for p, cause in sorted(self._causes.items())]
         causes += [(name, "it has load data, but no row in the table") for name in unlisted]
         failed = pd.DataFrame(causes, columns=["transformer", "cause"]).set_index("transformer")
-        notes = merged(doubts)
+        notes = merged(warnings)
         if causes:
             first = ": ".join(causes[0])
             text = f"{len(causes)} transformers have no result; see .failed. The first, {first}"

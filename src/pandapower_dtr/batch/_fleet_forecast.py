@@ -16,7 +16,7 @@ from ..io.nets._transformer_table import (
     TransformerTable,
     default_limits,
 )
-from ..io.series._doubts import ambient_doubt
+from ..io.series._plausibility import ambient_warning
 from ..io.series._quantities import check_unit
 from ..io.tables._names import TEMPERATURE_UNITS, label_key
 from ..io.tables._options import TRANSFORMERS_FILE, WEATHER_FILE, FilePath, Options
@@ -31,7 +31,7 @@ from ..thermal._limits import Limits
 from ..thermal._simulate import steady_state
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import AnyState
-from ._fleet_doubts import rating_doubts
+from ._fleet_warnings import rating_warnings
 from ._weather import Stations
 
 
@@ -107,12 +107,12 @@ def fleet_forecast(
         except InputError as error:
             raise of_unit(name, error) from None
     distinct = {values.tobytes(): values for values in air.values()}
-    doubts = {key: ambient_doubt(values, index, None) for key, values in distinct.items()}
+    warnings = {key: ambient_warning(values, index, None) for key, values in distinct.items()}
     notes = merged(
         {
-            name: [Note("implausible_ambient", f"the ambient looks wrong: {doubt}")]
+            name: [Note("implausible_ambient", f"the ambient looks wrong: {warning}")]
             for name in fleet
-            if (doubt := doubts[air[name].tobytes()])
+            if (warning := warnings[air[name].tobytes()])
         }
     )
     report(*notes)
@@ -172,12 +172,12 @@ def _arguments(fleet: dict[str, Transformer]) -> dict[str, Any]:
 def _uncovered(
     fleet: dict[str, Transformer], normal: pd.DataFrame, air: pd.DataFrame
 ) -> list[Note]:
-    doubts = {}
+    warnings = {}
     for name, own in fleet.items():
         size = own.plate.rated_kva / 1000 if own.plate.rated_kva else "medium"
         named = own.values.get("loading_type", "")
-        doubts[name] = rating_doubts(own.spec, own.limits, size, normal[name], air[name], named)
-    return merged(doubts)
+        warnings[name] = rating_warnings(own.spec, own.limits, size, normal[name], air[name], named)
+    return merged(warnings)
 
 
 def _rows(

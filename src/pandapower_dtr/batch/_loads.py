@@ -4,11 +4,14 @@ from collections.abc import Callable, Container, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import chain
-from typing import Protocol
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .._errors import InputError
 from .._types import Floats
 from ..io.series._column_choice import ambient_candidates, only_column
 from ..io.series._quantities import AMBIENT_ELSEWHERE, Nameplate, in_per_unit, is_active
@@ -119,3 +122,27 @@ def first_block_and_rest(
         return first, chain([first], map(by_step, blocks)), None
     parquet = stack.enter_context(closing(ParquetSource(file, STREAMED_FILE)))
     return parquet.first_rows(edge_columns(len(parquet.header))), blocks, parquet
+
+
+class Spool:
+    def __init__(self, folder: str) -> None:
+        self._folder = Path(folder)
+
+    def append(self, chunk: int, values: NDArray[Any]) -> None:
+        try:
+            with (self._folder / str(chunk)).open("ab") as file:
+                file.write(values.tobytes())
+        except OSError as error:
+            raise InputError(
+                f"cannot write scratch data to {self._folder}: {error.strerror}; set the "
+                "environment variable TMPDIR to a larger disk, or use wide Parquet"
+            ) from error
+
+    def take(self, chunk: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """All that was appended to a chunk, which then leaves the disk."""
+        path = self._folder / str(chunk)
+        if not path.exists():
+            return np.empty(0, dtype)
+        values = np.fromfile(path, dtype)
+        path.unlink()
+        return values

@@ -27,8 +27,7 @@ from ..io.tables._names import REACTIVE_UNITS, key, label, label_key, unit_in
 from ..io.tables._numbers import Numbers, not_a_number, parse_numbers
 from ..io.tables._source import WHOLE_FILE
 from ..io.tables._table import WIDE_FROM_COLUMNS, Table, UnreadableTimes
-from ._loads import Column, Readings, Request, unit_change
-from ._spool import Spool
+from ._loads import Column, Readings, Request, Spool, unit_change
 
 _ID_KEYS = [key(name) for name in (*IDENTIFIERS, "name")]
 

@@ -62,10 +62,10 @@ class FleetScreening:
 
     def __repr__(self) -> str:
         over = len(self.ranking) - int(self.ranking["within_limits"].sum())
-        doubted = sum(map(bool, self.ranking.get("doubt", ())))
+        warned = sum(map(bool, self.ranking.get("doubt", ())))
         return (
             f"FleetScreening({len(self.ranking)} screened, {over} over a limit, "
-            f"{f'{doubted} with warnings, ' * bool(doubted)}{len(self.failed)} failed)"
+            f"{f'{warned} with warnings, ' * bool(warned)}{len(self.failed)} failed)"
         )
 
 

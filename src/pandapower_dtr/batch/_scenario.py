@@ -16,7 +16,7 @@ from ..optimise._dispatch import dispatch
 from ..optimise._result import DispatchResult, started_models
 from ..optimise.study._contingencies import emergency_limits
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
-from ..optimise.study._security import Security
+from ..optimise.study._settings import Security
 from ..optimise.trips._dispatched_flows import dispatched_loading
 from ..thermal._limits import temperature_limits
 from ..thermal._models import model_of
@@ -54,8 +54,8 @@ def run_scenario(scenario: Scenario) -> Rows:
     replay = _replay(result, truth, security) if len(result.transformers) else {}
     if security:
         replay["secure"] = result.secure and not replay.get("over_limit")
-    said = {"notes": " ".join(result.notes), "note_details": [note.to_dict() for note in notes]}
-    return [{**summary, **replay, **said, "error": ""}]
+    noted = {"notes": " ".join(result.notes), "note_details": [note.to_dict() for note in notes]}
+    return [{**summary, **replay, **noted, "error": ""}]
 
 
 def forecast_of(truth: Any, error_k: float | pd.Series) -> Any:

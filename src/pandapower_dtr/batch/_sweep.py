@@ -153,8 +153,8 @@ def sweep(
     }
     labels = labels.drop(columns=[name for name, drop in unused.items() if drop])
     rows = [row for (row,) in results]
-    said = [_notes_of(row, options) for row in rows]
-    notes = merged({f"row {number}": own for number, own in enumerate(said)})
+    row_notes = [_notes_of(row, options) for row in rows]
+    notes = merged({f"row {number}": own for number, own in enumerate(row_notes)})
     # The scenarios' nets have no controllers.
     per_net = len(rows) // len(nets)
     for position, (label, own) in enumerate(nets.items()):

@@ -18,9 +18,8 @@ from ..io.tables._numbers import column_numbers, holds_only_text, parse_numbers
 from ..io.tables._options import option
 from ..io.tables._parquet import ParquetSource
 from ..io.tables._table import Table
-from ._loads import Column, Readings, Request, unit_change
+from ._loads import Column, Readings, Request, Spool, unit_change
 from ._screening import PART_STEPS
-from ._spool import Spool
 
 _KIND_OF_POWER = re.compile(r"[ _.-](p|q|(re)?active([ _]power)?)$", re.I)
 
@@ -112,8 +111,8 @@ class WideLoads:
             block = without_footer(whole, times)
             numbers = parse_numbers(block, columns, self._request.options, decimal)
             decimal, values = numbers.decimal, numbers.values.reshape(len(columns), -1)
-            doubtful = numbers.unreadable.reshape(values.shape).any(axis=1) | bool(numbers.unit)
-            for i in np.flatnonzero(doubtful):
+            unclear = numbers.unreadable.reshape(values.shape).any(axis=1) | bool(numbers.unit)
+            for i in np.flatnonzero(unclear):
                 try:
                     values[i] = self._parse(block, columns[i], decimal)
                 except InputError as error:

@@ -42,8 +42,8 @@ def with_fans_failed(
     require_net(net)
     if trafo is None:
         models = require_thermal_models(net)
-        elements, doubts = with_fans(models)
-        report(*doubts)
+        elements, warnings = with_fans(models)
+        report(*warnings)
     else:
         table = check_choice("table", table, TRANSFORMER_TABLES)
         elements = [(table, index) for index in indices_in(net, table, trafo)]

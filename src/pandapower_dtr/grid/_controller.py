@@ -17,7 +17,7 @@ from ._ambient import ambient_of
 from ._internals import stop_recycling
 from ._logged import NetTemperatures, loading_from_currents, temperatures_of, unseen_loadings
 from ._tables import Element, Net, describe
-from ._thermal_columns import rating_doubts, require_thermal_models, tap_position
+from ._thermal_columns import rating_warnings, require_thermal_models, tap_position
 
 _Taps: TypeAlias = dict[Element, Floats]
 _LIVE_COLUMNS = ("top_oil_c", "hot_spot_c", "hot_spot_peak_c", "aged_h")
@@ -91,7 +91,7 @@ class ThermalController(Controller):  # type: ignore[misc]
         if run is None or step < run.step:
             self._drop_recycle_setting(net)
             run = self._run = _Run(net, *self._inputs(), step)
-            report(*rating_doubts(net, run.elements))
+            report(*rating_warnings(net, run.elements))
         elif step > run.step:
             raise InputError(
                 f"time step {time} skips {index[run.step]}; the thermal model needs every step"
@@ -168,7 +168,7 @@ class _Run:
         self.in_step = False
         self._models, self._step_h = models, step_hours(index)
         self._tapped = [element for element, model in models.items() if has_taps(model.spec)]
-        self._doubted: set[Element] = set()
+        self._warned: set[Element] = set()
         self._states: list[AnyState] | None = None
         self._pending: tuple[Floats, _Taps, list[AnyState]] | None = None
 
@@ -188,9 +188,9 @@ class _Run:
         now = self.follow(loading, taps, slice(self.step, self.step + 1), self._states)
         self._pending = loading, taps, list(now.final_states.values())
         self.write(net, now)
-        doubts = unseen_loadings(self._models, loading)
-        report(*(doubt for element, doubt in doubts.items() if element not in self._doubted))
-        self._doubted |= doubts.keys()
+        warnings = unseen_loadings(self._models, loading)
+        report(*(warning for element, warning in warnings.items() if element not in self._warned))
+        self._warned |= warnings.keys()
 
     def write(self, net: Net, now: NetTemperatures | None = None) -> None:
         for table in {table for table, _ in self.elements}:

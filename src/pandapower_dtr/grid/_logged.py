@@ -16,7 +16,7 @@ from .._series import loading_values, step_hours, time_index
 from .._three_phase import three_phase_power
 from .._types import Floats
 from ..thermal._models import model_of
-from ..thermal._seen_loading import unseen_loading
+from ..thermal._warnings import unseen_loading
 from ..thermal.models._parameters import OIL_FLOW, WINDING
 from ..thermal.models._response import Run
 from ..thermal.models._state import AnyState
@@ -30,7 +30,7 @@ from ._thermal_columns import (
     SIDES,
     TRANSFORMER_TABLES,
     naming,
-    rating_doubts,
+    rating_warnings,
     require_thermal_models,
     tap_position,
 )
@@ -80,8 +80,8 @@ def simulate_net(
     require_net(net)
     models = require_thermal_models(net)
     _refuse_failed_steps(loading_percent)
-    doubts = list(rating_doubts(net, list(models)))
-    logs = {describe(e): _log_of(net, loading_percent, e, models[e], doubts) for e in models}
+    warnings = list(rating_warnings(net, list(models)))
+    logs = {describe(e): _log_of(net, loading_percent, e, models[e], warnings) for e in models}
     frame = pd.concat({name: log.max(axis=1) for name, log in logs.items()}, axis=1)
     rows = frame.index
     if times is not None and len(times) != len(frame):
@@ -92,13 +92,13 @@ def simulate_net(
     if any(has_three_windings(model.spec) for model in models.values()):
         loading = np.stack([log.reindex(rows).to_numpy().T for log in logs.values()], axis=1)
     taps = {
-        element: _taps_of(net, loading_percent, element, rows, doubts)
+        element: _taps_of(net, loading_percent, element, rows, warnings)
         for element, model in models.items()
         if has_taps(model.spec)
     }
     air = ambient_of(net, list(models), ambient, index)
     found = temperatures_of(models, None, loading, taps, air, step_hours(index, end), index)
-    report(*dict.fromkeys([*doubts, *unseen_loadings(models, loading).values()]))
+    report(*dict.fromkeys([*warnings, *unseen_loadings(models, loading).values()]))
     return found
 
 
@@ -139,9 +139,9 @@ def temperatures_of(
 def unseen_loadings(models: Mapping[Element, ThermalModel], loading: Floats) -> dict[Element, Note]:
     """Warnings about fitted specs that are loaded far beyond their measurements."""
     return {
-        element: doubt
+        element: warning
         for row, (element, model) in enumerate(models.items())
-        if (doubt := unseen_loading(model.spec, loading[..., row, :], element))
+        if (warning := unseen_loading(model.spec, loading[..., row, :], element))
     }
 
 
@@ -207,7 +207,7 @@ def _refuse_failed_steps(logs: object) -> None:
 
 
 def _log_of(
-    net: Net, logs: object, element: Element, model: ThermalModel, doubts: list[Note]
+    net: Net, logs: object, element: Element, model: ThermalModel, warnings: list[Note]
 ) -> pd.DataFrame:
     """p.u. by winding; NaN where the log has a gap."""
     table, index = element
@@ -236,7 +236,7 @@ def _log_of(
                 "transformer, and under 1 p.u. of voltage it is too low. Log i_hv_ka and i_lv_ka "
                 '(and i_mv_ka), or run with trafo_loading="current".'
             )
-            doubts.append(Note("reactive_power", text))
+            warnings.append(Note("reactive_power", text))
     else:
         cause = f"res_{table}.loading_percent is not logged for {describe(element)}"
         raise InputError(cause, element=element)
@@ -244,7 +244,7 @@ def _log_of(
 
 
 def _taps_of(
-    net: Net, logs: object, element: Element, rows: pd.Index, doubts: list[Note]
+    net: Net, logs: object, element: Element, rows: pd.Index, warnings: list[Note]
 ) -> Floats:
     """The logged tap positions, or else the net's."""
     table, index = element
@@ -262,7 +262,7 @@ def _taps_of(
             f"{describe(element)}: a controller moves its tap, but {table}.tap_pos is not logged, "
             f"so the losses are those of position {position:g} throughout."
         )
-        doubts.append(Note("tap_unknown", text, [element]))
+        warnings.append(Note("tap_unknown", text, [element]))
     return np.full(len(rows), position)
 
 

@@ -83,7 +83,7 @@ def add_thermal_model(
         raise InputError("limits_plus sets no limit; leave it out", column="limits_plus")
     if start_loading_pu is not None:
         check_number("start_loading_pu", start_loading_pu, at_least=0, at_most=MAX_LOADING_PU)
-    models, doubts, for_cooling = {}, [], cache(spec_for_cooling)
+    models, warning_notes, for_cooling = {}, [], cache(spec_for_cooling)
     for index in indices_in(net, table, trafo):
         row = net[table].loc[index]
         size = row[RATING_COLUMN[table]]
@@ -103,8 +103,8 @@ def add_thermal_model(
                 f"{table} {index} has {size:g} MVA, but its spec is that of {own.rated_kva:g} kVA; "
                 "1 p.u. of the spec is taken as the net's rated current."
             )
-            doubts.append(Note("base_mismatch", text, [(table, index)]))
-    report(*doubts, *_rating_doubts(net, [(table, index) for index in models]))
+            warning_notes.append(Note("base_mismatch", text, [(table, index)]))
+    report(*warning_notes, *_rating_warnings(net, [(table, index) for index in models]))
     store_models(net, table, models)
 
 
@@ -166,7 +166,7 @@ def set_thermal_state(
     """
     table = check_choice("table", table, TRANSFORMER_TABLES)
     state = ThermalState() if state is None else state
-    models, doubts = {}, []
+    models, warning_notes = {}, []
     for index in indices_in(net, table, trafo):
         model = get_thermal_model(net, index, table=table)
         with naming((table, index)):
@@ -182,8 +182,8 @@ def set_thermal_state(
                 f"{table} {index} loses its stored age or life ({figures}), which the new state "
                 "lacks; to keep them, give them in the state"
             )
-            doubts.append(Note("life_reset", text, [(table, index)]))
-    report(*doubts)
+            warning_notes.append(Note("life_reset", text, [(table, index)]))
+    report(*warning_notes)
     store_models(net, table, models)
 
 
@@ -198,9 +198,9 @@ def naming(element: Element) -> Iterator[None]:
         ) from None
 
 
-def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
+def rating_warnings(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
     """Warnings that these transformers' specs may not be used at their true losses."""
-    yield from _rating_doubts(net, elements)
+    yield from _rating_warnings(net, elements)
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])
         tapped = np.isfinite(numbers(net, table, f"{PREFIX}rated_tap"))
@@ -209,7 +209,7 @@ def rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
         yield from notes_on_rows(net, table, unknown, "tap_unknown", cause)
 
 
-def _rating_doubts(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
+def _rating_warnings(net: Net, elements: Sequence[Element]) -> Iterator[Note]:
     """Warnings that 1 p.u. of these transformers may not be their rated current."""
     for table in TRANSFORMER_TABLES:
         chosen = net[table].index.isin([index for owner, index in elements if owner == table])

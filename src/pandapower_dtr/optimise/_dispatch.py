@@ -19,8 +19,15 @@ from ..grid._tables import Net
 from ..grid.flow._outages import Outage
 from ._notes import convergence_notes, notes_for, warnings_for
 from ._result import DispatchResult
-from ._tabulate import joined, result_tables, step_totals, window_table
-from ._trip_tables import binding_table, trip_doubts, trip_table
+from ._tabulate import (
+    binding_table,
+    joined,
+    result_tables,
+    step_totals,
+    trip_table,
+    trip_warnings,
+    window_table,
+)
 from ._verdict import find_violations, transformer_table
 from .constraints._family import Outcome, Window
 from .constraints.heat._life import LifePolicy
@@ -30,8 +37,7 @@ from .horizon._life_price import LOOKS_AHEAD_NOTE, LifePrice, find_life_price, g
 from .horizon._rolling import roll
 from .horizon._start import Start, find_start
 from .study._rated_transformers import Strategy, strategy_name
-from .study._security import Security
-from .study._settings import Settings
+from .study._settings import Security, Settings
 from .study._study import Study
 from .study._unused import input_notes
 
@@ -229,7 +235,7 @@ def _result(
     by_trip = binding = None
     if trips := study.trips:
         by_trip, binding = trip_table(trips, arrays), binding_table(trips, arrays)
-        report(*trip_doubts(trips, arrays, by_trip))
+        report(*trip_warnings(trips, arrays, by_trip))
     return DispatchResult(
         tables=result_tables(study, arrays),
         steps=step_totals(study, arrays, cost),

@@ -13,9 +13,8 @@ from .._types import Bools
 from ..grid._tables import Element, describe, flags, notes_on_rows, numbers
 from ..grid._thermal_cells import life_of
 from ..grid._thermal_columns import RATING_COLUMN, thermal_models
-from ..thermal._limit_doubts import limit_doubts
 from ..thermal._models import model_of
-from ..thermal._seen_loading import unseen_loading
+from ..thermal._warnings import limit_warnings, unseen_loading
 from ._tabulate import Arrays
 from .constraints._family import CHECKS, Outcome
 from .horizon._start import Start
@@ -183,7 +182,7 @@ def _thermal_warnings(study: Study, transformers: pd.DataFrame) -> Iterator[Note
         rate = thermal.ageing_rate[row, 0] if thermal.budgeted[row] else None
         limits = replace(thermal.limits[row], ageing_rate=rate)
         size_mva = study.net[table].at[index, RATING_COLUMN[table]]
-        by_unit[table, index] = list(limit_doubts(limits, size_mva, peaks[row]))
+        by_unit[table, index] = list(limit_warnings(limits, size_mva, peaks[row]))
     yield from merged(by_unit)
     if thermal.budgeted.any():
         states = [life_of(model.state) for model in thermal_models(study.net).values()]

@@ -1,6 +1,6 @@
 """The result of a dispatch."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,17 +10,22 @@ import pandas as pd
 from .._errors import InputError
 from .._notes import Note, as_note
 from .._public import public
-from .._series import moment_on
+from .._series import time_on
+from .._types import Floats
 from ..grid._tables import Element, Net, set_columns, working_copy
 from ..grid._thermal_cells import ThermalModel
 from ..grid._thermal_columns import get_thermal_model, set_thermal_state, thermal_models
 from ..grid.flow._ac import SCHEDULE_COLUMNS, without_scaling, write_step
 from ..grid.flow._sources import has_reactive_limits
+from ..thermal._models import model_of
 from ..thermal.models._spec import ThermalSpec
-from ..thermal.models._state import ThermalState
+from ..thermal.models._state import AnyState, CompoundState, ThermalState
+from ..thermal.models._three_winding import WINDINGS
 from ._coverage import describe_ac, describe_trips
-from ._final_state import replayed_state, started_by_winding
 from .constraints._generation import INITIAL_POWER_COLUMN
+from .study._rated_transformers import steady_at
+
+START_BY_WINDING = [f"start_loading_{side}_pu" for side in WINDINGS]
 
 
 @public
@@ -218,7 +223,7 @@ class DispatchResult:
 
     def _row(self, time: object) -> int:
         index = self.steps.index
-        stamp = moment_on(index, time, "time")
+        stamp = time_on(index, time, "time")
         row = int(np.sum(index <= stamp)) - 1
         if row < 0 or stamp >= index[-1] + pd.Timedelta(hours=self.steps["step_h"].iloc[-1]):
             raise InputError(
@@ -242,3 +247,37 @@ def started_models(result: DispatchResult) -> dict[Element, ThermalModel]:
                 result[element[0], "ambient_c"][element[1]].iloc[0],
             )
     return models
+
+
+def started_by_winding(model: ThermalModel, figures: pd.Series, ambient_c: float) -> ThermalModel:
+    """The model with its first state, where its ``figures`` give a start for each winding."""
+    loading = figures.reindex(START_BY_WINDING).to_numpy(float)
+    if isinstance(model.spec, ThermalSpec) or np.isnan(loading).any():
+        return model
+    return replace(model, state=steady_at(model, loading, ambient_c))
+
+
+def replayed_state(
+    started: ThermalModel,
+    tables: Mapping[tuple[str, str], pd.DataFrame],
+    element: Element,
+    step_h: Floats,
+) -> AnyState:
+    """The state after these first steps of a result's loading."""
+    table, index = element
+
+    def column(name: str) -> Floats:
+        return np.asarray(tables[table, name][index].to_numpy(float)[None, : len(step_h)])
+
+    sides = [f"_{side}" for side in WINDINGS] if table == "trafo3w" else [""]
+    loading = np.stack([column(f"loading{side}_percent") for side in sides]) / 100
+    model, air = model_of([started.spec]), column("ambient_c")
+    before = [started.state_at_start(air[0, 0])]
+    run = model.respond(loading, air, step_h, model.start(before, air))
+    (state,) = model.finish(before, run, air, step_h)
+    if not isinstance(state, CompoundState):
+        return state
+    budget_h = column("life_budget_h")[0, -1]
+    return replace(
+        state, windings=tuple(replace(w, life_budget_h=budget_h) for w in state.windings)
+    )

@@ -12,7 +12,7 @@ from .._types import Bools, Floats
 from ..grid._tables import Element
 from ..grid.flow._sources import reactive_range
 from ..thermal._limits import or_infinite
-from ._final_state import START_BY_WINDING
+from ._result import START_BY_WINDING
 from ._tabulate import Arrays
 from .horizon._start import Start
 from .study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K

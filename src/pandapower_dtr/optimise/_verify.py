@@ -26,7 +26,7 @@ from ..thermal._simulate import final_state, simulate
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.specs._scenarios import at_tap, has_taps
 from ._result import DispatchResult
-from .study._security import Security
+from .study._settings import Security
 
 _SIDES = {
     "line": ("from", "to"),

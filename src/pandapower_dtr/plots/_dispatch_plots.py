@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._errors import InputError, check_number
-from .._series import HOUR, YEAR_H, moment_on
+from .._series import HOUR, YEAR_H, time_on
 from ..grid._thermal_columns import get_thermal_model
 from ..optimise._compare import Results, comparison_table, named_results
 from ..optimise._result import DispatchResult
@@ -48,7 +48,7 @@ class _Shown:
             end = score.rolling(length).sum().idxmax()
             midnight = (end - length).round("D", ambiguous=True, nonexistent="shift_forward")
             start = max(midnight, peaks.index[0])
-        first = moment_on(peaks.index, start, "start")
+        first = time_on(peaks.index, start, "start")
         period = slice(first, first + length - pd.Timedelta(seconds=1))
         if peaks.loc[period].empty:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Plots of the energy limit and of a flexibility's schedule."""
+"""Plots of one transformer's schedules: the energy limit and demand response."""
 
 import calendar
 from typing import TYPE_CHECKING
@@ -22,7 +22,7 @@ from ._drawing import (
     legend_below,
     limited_by,
 )
-from ._style import BEFORE, COLOURS, SKY
+from ._style import BEFORE, BLUE, COLOURS, RED, SKY
 
 if TYPE_CHECKING:
     from ..planning.demand._energy_limit import EnergyLimit
@@ -35,6 +35,7 @@ _TEMPERATURES = {
     "ambient_c": ("ambient", SKY),
 }
 _WITHOUT = ("without flexibility", BEFORE)
+_DAY = pd.Timedelta(days=1)
 
 
 def plot_energy_limit(found: "EnergyLimit", ax: Axes | None, kind: str) -> Axes:
@@ -112,3 +113,26 @@ def _draw_months(ax: Axes, loading: pd.Series) -> None:
     ax.plot(mean.index, mean, "o", color=COLOURS["loading"], label="mean")
     ax.set_xticks(mean.index, [calendar.month_abbr[number] for number in mean.index])
     ax.use_sticky_edges = False
+
+
+def plot_change(firm: pd.Series, loading: pd.Series, measure: str, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    change = (firm - loading).abs()
+    busiest = (change.rolling(_DAY, center=True).sum() if change.any() else firm.abs()).idxmax()
+    both = pd.DataFrame({"firm": firm, "after": loading})[busiest - _DAY : busiest + _DAY]
+    lines = {"firm": (f"without {measure}", BEFORE), "after": (f"with {measure}", BLUE)}
+    both = draw_steps(ax, both, lines)
+    ax.fill_between(both.index, both.firm, both.after, step="post", color=BLUE, alpha=0.15)
+    ax.set_ylabel(LOADING)
+    return legend_below(ax)
+
+
+def plot_front(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    found = table.dropna()
+    ax.plot(found.index, found.cost, "o-", color=BLUE, label="total cost")
+    ax.fill_between(found.index, found.lower_bound, found.cost, alpha=0.2, label="solver's gap")
+    paid = found.incentive_cost + found.dissatisfaction_cost
+    ax.plot(found.index, paid, "s--", color=RED, label="incentive and dissatisfaction")
+    ax.set(xlabel="Cap on the response fatigue index (%)", ylabel="Cost", ylim=(0, None))
+    return legend_below(ax)

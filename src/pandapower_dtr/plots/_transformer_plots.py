@@ -1,6 +1,8 @@
-"""Plots of one transformer's run and of its ratings."""
+"""Plots of one transformer's simulation, fit and ratings."""
 
+import textwrap
 from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,13 @@ from ._drawing import (
     draw_limits,
     draw_nameplate,
     draw_steps,
+    label_dates,
     legend_below,
 )
 from ._style import BEFORE, BLUE, COLOURS, GREEN, OCHRE, PINK, RED, SKY, VIOLET
+
+if TYPE_CHECKING:
+    from ..thermal.fitting._fit import TopOilFit
 
 _RUN_LINES = {
     "temperature": {
@@ -82,4 +88,29 @@ def plot_rating(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             ax.minorticks_off()
     draw_nameplate(ax)
     ax.set_ylabel("Rating (p.u.)")
+    return legend_below(ax)
+
+
+def plot_fit(fit: "TopOilFit", ax: Axes | None) -> Axes:
+    ax, table = axes_or_new(ax), fit.top_oil
+    ax.plot(table.index, table.measured_c, ".", color=BEFORE, markersize=3, label="measured")
+    ax.plot(table.index, table.fitted_c, linewidth=1, label=f"fitted, RMS error {fit.rmse_k:.2f} K")
+    if "stage" in table:
+        # A strip along the bottom, as high as the stage.
+        height = 0.06 * table.stage / max(table.stage.max(), 1)
+        strip: dict[str, Any] = {
+            "transform": ax.get_xaxis_transform(),
+            "step": "post",
+            "linewidth": 0,
+        }
+        ax.fill_between(table.index, height, color=GREEN, label="cooling stage", **strip)
+        ax.margins(y=0.1)
+    held_out = table.index[table.held_out]
+    if len(held_out):
+        label = f"held out, RMS error {fit.holdout_rmse_k:.2f} K"
+        ax.axvspan(held_out[0], held_out[-1], color=OCHRE, alpha=0.15, label=label)
+    label_dates(ax, table.index)
+    remark = f"; not identified: {', '.join(fit.unidentified)}" if fit.unidentified else ""
+    title = textwrap.fill(f"Top-oil model, {fit.method} fit{remark}", 80)
+    ax.set(ylabel="Top oil (°C)", title=title)
     return legend_below(ax)

@@ -14,7 +14,7 @@ from ..io.tables._options import FilePath
 from ..plots._saving import Panel, PerUnit, small_png
 from ..thermal._limits import LABELS
 from ._html import write_page
-from ._wording import decimals_for, moment, number, quantity_label
+from ._wording import decimals_for, number, quantity_label, time_text
 
 # What an A4 page holds in print at the full size of type, with a row of figures as 17 lines.
 _PAGE_LINES, _LINE_CHARACTERS, _FIGURE_LINES, _SMALLEST_TYPE = 59, 105, 17, 0.62
@@ -98,7 +98,7 @@ def _cells(name: str, values: pd.Series) -> list[str]:
         return [number(value, decimals) for value in values]
     labels = LABELS if name.lower().replace(" ", "_").endswith("limited_by") else {}
     return [
-        moment(value)
+        time_text(value)
         if pd.isna(value) or isinstance(value, pd.Timestamp)
         else labels.get(value, str(value))
         for value in values

@@ -24,14 +24,14 @@ _CHARTS = {
 
 def fleet_figures(fleet: FleetScreening) -> dict[str, Any]:
     ranking = fleet.ranking
-    doubted = ranking.get("doubt", pd.Series("", ranking.index)).astype(bool)
+    warned = ranking.get("doubt", pd.Series("", ranking.index)).astype(bool)
     states = pd.Series(
-        np.select([~ranking["within_limits"], doubted], ["bad", "warn"], "good"), ranking.index
+        np.select([~ranking["within_limits"], warned], ["bad", "warn"], "good"), ranking.index
     )
     limits = pd.Series(map(_in_words, ranking.to_dict("index").values()), ranking.index)
     return {
         "counts": states.value_counts().reindex(["bad", "warn", "good"], fill_value=0),
-        "doubted": doubted.sum(),
+        "warned": warned.sum(),
         "limits": limits,
         "period": fleet.period,
         "lengths": " to ".join(dict.fromkeys(map(_lasting, ranking["hours"].agg(["min", "max"])))),

@@ -13,11 +13,11 @@ from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_T
 from ..thermal._limits import LABELS
 from . import _sections
 from ._fleet_figures import fleet_figures
-from ._headline import decision, statements
 from ._history import chart_data
 from ._html import write_page
 from ._map import HOT_SPOT_SCALE, LOADING_SCALE, maps_of
 from ._runs import Run, runs_of
+from ._sections import decision, statements
 
 # Each section is a template of this name, with its link in the page's menu.
 _SECTIONS = {
@@ -93,7 +93,7 @@ def _dispatch_figures(runs: Sequence[Run]) -> dict[str, Any]:
     comparable = same_period(run.result for run in runs)
     return {
         "decision": decision(runs, totals, comparable),
-        "said": statements(runs),
+        "statements": statements(runs),
         "headings": [run.heading for run in runs],
         "comparable": comparable,
         "totals": _sections.totals(totals),

@@ -51,7 +51,7 @@ class Run:
         return period_of(self.result)[1]
 
     @cached_property
-    def doubts(self) -> list[Note]:
+    def warnings(self) -> list[Note]:
         return warnings_among(self.result.notes)
 
     @property

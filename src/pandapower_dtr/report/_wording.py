@@ -48,8 +48,8 @@ def quantity_label(name: str) -> str:
 
 def sentence(text: str) -> str:
     """
-    >>> sentence("the load is in doubt"), sentence("rated_kva is all nines.")
-    ('The load is in doubt.', 'rated_kva is all nines.')
+    >>> sentence("the load looks wrong"), sentence("rated_kva is all nines.")
+    ('The load looks wrong.', 'rated_kva is all nines.')
     """
     if re.match("[a-z]+ ", text):
         text = text[0].upper() + text[1:]
@@ -108,7 +108,7 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def moment(time: pd.Timestamp) -> str:
+def time_text(time: pd.Timestamp) -> str:
     return "–" if pd.isna(time) else str(time.strftime("%Y-%m-%d %H:%M"))
 
 

@@ -129,9 +129,9 @@ class _Mixed(Model):
     ) -> tuple[Floats, Bools]:
         return self._ask(lambda part: part.highest_steady, ambient, top_oil_c, hot_spot_c, at_most)
 
-    def stand_in(self, user: str) -> Parameters:
+    def convex_surrogate(self, user: str) -> Parameters:
         for part in self.parts:
-            part.stand_in(user)
+            part.convex_surrogate(user)
         return self.nominal
 
     def _ask(self, method: Callable[[Model], Any], *given: Any) -> tuple[Any, Any]:

@@ -22,7 +22,7 @@ from .._series import (
 from .._types import Floats
 from ._models import AnySpec, model_of, require_any_spec
 from ._readings import top_oil_values
-from ._seen_loading import unseen_loading
+from ._warnings import unseen_loading
 from .models._interface import Model
 from .models._parameters import Parameters
 from .models._response import Run
@@ -207,11 +207,11 @@ def steady_state(
     size = np.full((1, 1), check_number("loading", loading, **LOADING_RULES))
     report(idle_load(loading, "loading"))
     air = check_number("ambient", ambient, at_least=AMBIENT_RANGE_C[0], at_most=AMBIENT_RANGE_C[1])
-    moment_h = np.full(1, 1e-12)
-    run = model.respond(size, air, moment_h)
+    instant_h = np.full(1, 1e-12)
+    run = model.respond(size, air, instant_h)
     if np.isinf(run.hot_spot_c).any():
         raise InputError(f"at {loading:g} p.u. the spec has no steady state", column="loading")
-    (state,) = model.finish([None], run, air, moment_h)
+    (state,) = model.finish([None], run, air, instant_h)
 
     def aged(own: Any) -> Any:
         budget = {"life_budget_h": None} if hasattr(own, "life_budget_h") else {}

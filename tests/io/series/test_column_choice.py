@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pandapower_dtr as dtr
-from pandapower_dtr.io.series._doubts import ambient_doubt, meter_doubts
+from pandapower_dtr.io.series._plausibility import ambient_warning, meter_warnings
 
 PLATE = {"rated_kva": 1000, "rated_a": 1000}
 NO_LOAD = [
@@ -195,7 +195,7 @@ def test_dead_and_frozen_meters(file, kva, word):
 def test_many_meters_are_dead_just_where_a_day_is_zero(outages):
     values = np.array([np.where((a <= HOURS) & (a + n > HOURS), 0, LIVE) for a, n in outages])
     values[:, -1] = 1  # a load that can fade away, so that a shorter 0 is not in doubt
-    found = meter_doubts(values, pd.date_range("2025-01-01", periods=240, freq="h"))
+    found = meter_warnings(values, pd.date_range("2025-01-01", periods=240, freq="h"))
     assert set(found) == {row for row, (_, hours) in enumerate(outages) if hours >= 24}
 
 
@@ -218,5 +218,5 @@ def test_real_data_is_not_in_doubt(reference_data):
         data = dtr.read_series(path, gaps="hold")
         first = data.iloc[:, 0].to_numpy()
         for name in data.columns.intersection(["ambient_c", "grenoble_c", "tomsk_c"]):
-            assert ambient_doubt(data[name].to_numpy(), data.index, first / first.max()) is None
-        assert path.name.startswith("ambient") or not meter_doubts(first, data.index)
+            assert ambient_warning(data[name].to_numpy(), data.index, first / first.max()) is None
+        assert path.name.startswith("ambient") or not meter_warnings(first, data.index)

@@ -4,8 +4,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from compound_specs import ONAF, SPECS, fans
 from small_nets import add_transformer, hours, load_profile, mixed_net, substation
-from stand_in_specs import ONAF, SPECS, fans
 from trip_oracles import after_each_trip, hottest_after_a_trip, two_units
 
 import pandapower_dtr as dtr

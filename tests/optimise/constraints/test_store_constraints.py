@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandapower_dtr.optimise.constraints.response._store_rows import (
+from pandapower_dtr.optimise.constraints.response._store import (
     StoreConstraints,
     define_store_constraints,
 )

@@ -7,9 +7,9 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 import pytest
+from compound_specs import ONAF, THREE, fans
 from scipy.optimize import brentq, minimize_scalar
 from small_nets import add_gen, add_transformer, hours, load_profile, substation
-from stand_in_specs import ONAF, THREE, fans
 
 import pandapower_dtr as dtr
 

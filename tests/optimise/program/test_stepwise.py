@@ -7,10 +7,10 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from compound_specs import fans
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from small_nets import add_gen, add_transformer, frame, hours, load_profile, substation
-from stand_in_specs import fans
 
 import pandapower_dtr as dtr
 from pandapower_dtr.optimise.driver._tolerances import Tolerances

@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 import pandapower_dtr as dtr
-from pandapower_dtr.optimise.constraints.response._store_rows import (
+from pandapower_dtr.optimise.constraints.response._store import (
     StoreConstraints,
     define_store_constraints,
 )
 from pandapower_dtr.optimise.program._program import Program
 from pandapower_dtr.optimise.program._terms import add_constraint, add_variable
-from pandapower_dtr.planning.demand.lags._lag_rows import define_thermal_constraints
+from pandapower_dtr.planning.demand.lags._lag_constraints import define_thermal_constraints
 from pandapower_dtr.planning.demand.lags._thermal import ThermalConstraints
 from pandapower_dtr.thermal.models._parameters import Parameters
 from pandapower_dtr.thermal.models._state import start_lags

@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 import pytest
+from compound_specs import SPECS, ieee
 from real_units import BOTTOM_OIL
-from stand_in_specs import SPECS, ieee
 
 from pandapower_dtr import _compiled
 from pandapower_dtr.thermal._models import model_of

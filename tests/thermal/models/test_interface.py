@@ -209,7 +209,7 @@ def test_a_stage_caps_the_current_on_its_own_rating():
 
 
 def test_the_stand_in_is_the_strongest_stage_and_annex_g_has_none():
-    lags = model_of([SPECS["fans on top oil"]]).stand_in("dispatch")
+    lags = model_of([SPECS["fans on top oil"]]).convex_surrogate("dispatch")
     assert lags.steady(np.ones(1), 20)[1] == pytest.approx(98)
     with pytest.raises(dtr.InputError, match="dispatch cannot optimise a BottomOilSpec"):
-        model_of([ONAF, SPECS["Annex G"]]).stand_in("dispatch")
+        model_of([ONAF, SPECS["Annex G"]]).convex_surrogate("dispatch")

@@ -13,13 +13,13 @@ import pandapower_dtr as dtr
 
 from ..._errors import InputError, check_number
 from ..._notes import Note, report
-from ..._series import HOUR, moment_on
+from ..._series import HOUR, time_on
 from ...io.results._spreadsheets import write_table
 from ...planning.ratings._forecast_inputs import check_duration_count, iec_emergency
 from ...thermal._limits import Limits, effective_limits
 from ...thermal._models import AnySpec
-from ...thermal._seen_loading import unseen_loading
 from ...thermal._simulate import steady_state
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._state import AnyState
 from ...thermal.specs._flat_form import changed_spec
 from ...thermal.specs._scenarios import at_tap
@@ -35,7 +35,7 @@ from ..inputs._given_spec import (
     spec_in_words,
     spec_of,
 )
-from ..inputs._unit_figures import per_pu, said
+from ..inputs._unit_figures import loading_text, per_pu
 from ._findings import Findings, drawn, lasting, limit_named, with_units
 
 _MINUTES = (15, 30, 60, 120, 240)
@@ -93,7 +93,7 @@ def emergency(given: Given) -> Answer:
         "ambient_c": ahead_c,
     }
     listed = "; ".join(
-        f"{said(given, each.rating_pu, down=True)} for {lasting(each.duration_h)}"
+        f"{loading_text(given, each.rating_pu, down=True)} for {lasting(each.duration_h)}"
         for each in ratings
     )
     answer, path = [f"From now it may carry {listed}."], ratings[0]
@@ -155,7 +155,7 @@ def _now(given: Given, spec: AnySpec) -> tuple[Present, float, AnySpec]:
     history = now = None
     if "file" in given:
         history = history_of(given)
-        now = moment_on(
+        now = time_on(
             history.index, on_clock_of_file(given.get("at"), history) or end_of(history), "--at"
         )
         history = until(history, now, given["file"])
@@ -196,7 +196,7 @@ def _limits(given: Given, spec: AnySpec) -> Iterator[Limits]:
 
 
 def _decision(given: Given, outlook: _Outlook, path: dtr.Emergency) -> Iterator[str]:
-    load, left_h = said(given, path.loading_pu), path.duration_h
+    load, left_h = loading_text(given, path.loading_pu), path.duration_h
     if path.limited_by is None:
         yield f"At {load} no emergency limit is reached, however long it lasts."
     elif not left_h:
@@ -214,10 +214,11 @@ def _decision(given: Given, outlook: _Outlook, path: dtr.Emergency) -> Iterator[
         # over the limit no load keeps it, and the steady rating is what brings it back.
         from_now = outlook.rating(60 * _LONG_OUTAGE_H).rating_pu or math.inf
         if (lasting_pu := min(steady["rating_pu"], from_now)) < path.rating_pu:
-            yield f"For a long outage, bring the load down to {said(given, lasting_pu, down=True)}."
+            lower = loading_text(given, lasting_pu, down=True)
+            yield f"For a long outage, bring the load down to {lower}."
     elif steady["normal_ageing_pu"] < path.rating_pu:
-        normal = said(given, steady["normal_ageing_pu"], down=True)
-        yield f"Above {normal} it uses its life faster than time passes."
+        normal = loading_text(given, steady["normal_ageing_pu"], down=True)
+        yield f"Above {normal} it ages faster than the normal rate."
 
 
 def _look_up(given: Given, outlook: _Outlook, minutes: list[float]) -> pd.DataFrame:

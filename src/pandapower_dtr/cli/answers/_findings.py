@@ -1,7 +1,7 @@
 """An answer in plain words and the user's units, and the files that hold it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,11 @@ import pandas as pd
 
 from ... import plots
 from ...io.results._spreadsheets import write_table
+from ...planning.reserve._growth import Growth
 from ...thermal._limits import LABELS
+from .. import _groups as shared
 from .._console import Answer, in_one_unit
-from ..inputs._arguments import Given
+from ..inputs._arguments import Given, pick, refuse
 from ..inputs._unit_figures import figure, in_all_units, own_unit, per_pu
 
 STRATEGY_NAMES = {"str": "STR", "dtr": "DTR", "dtr_plus": "DTR+"}
@@ -118,3 +120,35 @@ def lasting(hours: float) -> str:
         return f"{figure(math.floor(hours / 2.4 + 1e-6) / 10)} days"
     parts = [f"{n} {unit}" for n, unit in zip(divmod(minutes, 60), ("h", "min"), strict=True) if n]
     return " ".join(parts) or "under a minute"
+
+
+def growth_of(given: Given) -> Growth | None:
+    if "growth_percent" not in given:
+        refuse(given, "needs --growth-percent", *shared.GROWTH)
+        return None
+    return Growth(given["growth_percent"], **pick(given, *shared.GROWTH[1:]))
+
+
+def growth_figures(table: pd.DataFrame | None) -> Answer:
+    return {} if table is None else {"growth": table.reset_index().to_dict("records")}
+
+
+def growth_in_words(given: Given, table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None:
+        return
+    reached = [
+        f"{'never' if pd.isna(row.year) else f'in {row.year}' if row.years else 'already'} under "
+        f"{STRATEGY_NAMES[row.Index]}"
+        for row in table.itertuples()
+    ]
+    yield (
+        f"If the present load grows by {given['growth_percent']:g} % a year, the limit is reached "
+        f"{', '.join(reached)}."
+    )
+    for name, value in (
+        table.get("deferral_value", pd.Series()).drop("str", errors="ignore").items()
+    ):
+        yield (
+            f"Against the nameplate, {STRATEGY_NAMES[name]} moves the upgrade by "
+            f"{table.at[name, 'deferred_years']:+.1f} years, which is worth {figure(value)} today."
+        )

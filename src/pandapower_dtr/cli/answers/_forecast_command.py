@@ -12,8 +12,8 @@ import pandapower_dtr as dtr
 
 from ..._errors import InputError
 from ..._notes import Note, merged, report
-from ...batch._fleet_doubts import rating_doubts
 from ...batch._fleet_forecast import fleet_arguments, fleet_forecast
+from ...batch._fleet_warnings import rating_warnings
 from ...io.ratings._rating_files import rounded_down, write_ratings
 from ...io.ratings._trolie import check_proposal_size, write_trolie
 from ...io.series._column_choice import ambient_candidates
@@ -105,7 +105,7 @@ def _one(given: Given) -> Findings:
         state = present.state if present else None
         table = rating_forecast(**study, ambient=weather, state=state, end=end, **options)
         rests_on.append(present.source if present else "It starts steady at its first rating.")
-    report(*_doubts(given, spec, normal, size_of(given), table))
+    report(*_warnings(given, spec, normal, size_of(given), table))
     applied = dict([(None, normal), *emergency.items()])
     rests_on += [
         f"Limits {f'for {m:g} min' if m else 'in normal service'}: "
@@ -138,7 +138,7 @@ def _fleet(given: Given) -> Findings:
     cause = "is for one transformer; in a fleet's table, start_loading_pu says how warm each is"
     refuse(given, cause, *_STATE)
     one = (*shared.CONDITION, "resource_id")
-    refuse(given, "is for one transformer; a fleet's data stands in its table", *one)
+    refuse(given, "is for one transformer; give a fleet's data in its table", *one)
     table_options = pick(given, "decimal", "encoding", *shared.TRANSFORMERS_LAYOUT)
     table_options |= {"preset": optional_spec(given), **shared_limits(given)}
     study = fleet_arguments(given["transformers"], **table_options)
@@ -149,11 +149,11 @@ def _fleet(given: Given) -> Findings:
     }
     if "by" in given:
         table = _fallback(given, study | {"emergency": emergency})
-        doubts = {
-            name: _doubts(given, spec, normal, mva or "medium", table.loc[name])
+        warnings = {
+            name: _warnings(given, spec, normal, mva or "medium", table.loc[name])
             for name, (spec, normal, mva) in units.items()
         }
-        report(*merged(doubts))
+        report(*merged(warnings))
     else:
         options = table_options | pick(given, "margin_k", "quantile", "after_lighter_load")
         if "quantile" in given:
@@ -202,11 +202,11 @@ def _emergency(given: Given, minutes: float, normal: Limits, mva: float | None) 
     return replace(iec_emergency(minutes, normal, mva), **own)
 
 
-def _doubts(
+def _warnings(
     given: Given, spec: AnySpec, normal: Limits, size: str | float, table: pd.DataFrame
 ) -> list[Note]:
     air = table.reset_index()["ambient_c"]
-    return rating_doubts(spec, normal, size, table["normal_pu"], air, given.get("limits", ""))
+    return rating_warnings(spec, normal, size, table["normal_pu"], air, given.get("limits", ""))
 
 
 def _fallback(given: Given, study: dict[str, Any]) -> pd.DataFrame:

@@ -16,8 +16,7 @@ from .._console import Answer, in_command_words, limit_sets
 from ..inputs._arguments import Given, pick, refuse
 from ..inputs._given_net import study_of
 from ..inputs._unit_figures import in_all_units, per_pu, when
-from ._findings import Findings
-from ._growth_words import growth_figures, growth_in_words, growth_of
+from ._findings import Findings, growth_figures, growth_in_words, growth_of
 from ._network_commands import verified
 from ._transformer_commands import attributes
 

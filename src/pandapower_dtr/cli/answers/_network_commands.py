@@ -62,17 +62,17 @@ def report(given: Given) -> Answer:
 
 def _study(given: Given) -> dict[str, Any]:
     study = study_of(given)
-    given["doubts_of_inputs"] = tuple(given["notes"])
+    given["warnings_of_inputs"] = tuple(given["notes"])
     return study
 
 
-def _with_doubts(results: Results, doubts: Sequence[Note]) -> Results:
+def _with_warnings(results: Results, warnings: Sequence[Note]) -> Results:
     """Add the warnings from reading the inputs, which the dispatch has not seen but its report
     needs.
     """
     if isinstance(results, dtr.DispatchResult):
-        return replace(results, notes=tuple(dict.fromkeys([*doubts, *results.notes])))
-    return {name: cast(Any, _with_doubts(own, doubts)) for name, own in results.items()}
+        return replace(results, notes=tuple(dict.fromkeys([*warnings, *results.notes])))
+    return {name: cast(Any, _with_warnings(own, warnings)) for name, own in results.items()}
 
 
 def _stopped(finished: Any, failures: Sequence[Exception], given: Given) -> Answer:
@@ -86,12 +86,12 @@ def _stopped(finished: Any, failures: Sequence[Exception], given: Given) -> Answ
 
 def describe(results: Results, given: Given) -> Answer:
     """Write the files and sum up. The result goes first, since the others can be made from it."""
-    results, files = _with_doubts(results, given.get("doubts_of_inputs", ())), {}
+    results, files = _with_warnings(results, given.get("warnings_of_inputs", ())), {}
     if "out" in given:
         files["result"] = dtr.save_result(results, given["out"])
     with collect_notes() as notes:
         sentences, rechecked = verified(named_results(results), given)
-    results = _with_doubts(results, notes)  # a report must not be green after a failed check
+    results = _with_warnings(results, notes)  # a report must not be green after a failed check
     if "report" in given:
         files["report"] = dtr.write_report(results, given["report"], **pick(given, "title"))
     if "export" in given:

@@ -1,6 +1,7 @@
 """The ratings of a forecast as sentences and tables, for one transformer or a fleet."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ from ... import plots
 from ...planning.ratings._forecast_inputs import emergency_minutes, rating_name
 from .._console import Answer
 from ..inputs._arguments import Given
-from ..inputs._unit_figures import said, when
+from ..inputs._unit_figures import loading_text, when
 from ._findings import drawn, lasting, limit_named
 
 Panel = Callable[[Any], object]
@@ -47,14 +48,15 @@ def one_in_words(given: Given, shown: pd.DataFrame, lowest: list[Answer]) -> Ite
     normal, *emergencies = lowest
     highest = shown["normal_pu"]
     scope = "in this table" if "by" in given else f"of these {lasting(shown['step_h'].sum())}"
+    rating = partial(loading_text, given, down=True)
     yield (
-        f"The lowest normal rating {scope} is {said(given, normal['rating_pu'], down=True)}, "
+        f"The lowest normal rating {scope} is {rating(normal['rating_pu'])}, "
         f"{_where(normal['at'])}, set by {limit_named(normal['limited_by'])}."
     )
     if highest.max() > highest.min():
-        yield f"The highest is {said(given, highest.max(), down=True)}, {_where(highest.idxmax())}."
+        yield f"The highest is {rating(highest.max())}, {_where(highest.idxmax())}."
     listed = "; ".join(
-        f"{said(given, row['rating_pu'], down=True)} for {lasting(minutes / 60)}"
+        f"{rating(row['rating_pu'])} for {lasting(minutes / 60)}"
         for minutes, row in zip(emergency_minutes(shown.columns), emergencies, strict=True)
     )
     yield f"The lowest emergency ratings are {listed}."
@@ -72,9 +74,10 @@ def fleet_in_words(lowest: pd.DataFrame) -> str:
     (name, at), worst = lowest.index[0], lowest.iloc[0]
     sized = worst.get("normal_kva", 0) > 0
     plate = {"rated_kva": worst["normal_kva"] / worst["normal_pu"]} if sized else {}
+    rating = loading_text(plate, worst["normal_pu"], down=True)
     return (
         f"{len(lowest)} transformers are rated. Relative to its nameplate, the lowest normal "
-        f"rating is that of {name}: {said(plate, worst['normal_pu'], down=True)} {_where(at)}, "
+        f"rating is that of {name}: {rating} {_where(at)}, "
         f"set by {limit_named(worst['normal_limited_by'])}."
     )
 

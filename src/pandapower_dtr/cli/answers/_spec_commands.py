@@ -15,7 +15,7 @@ from .._console import Answer, tell
 from ..inputs._arguments import Given, pick
 from ..inputs._given_history import history_of
 from ..inputs._given_spec import left_out, limits_in_words, limits_of, spec_in_words, spec_of
-from ..inputs._unit_figures import per_pu, said
+from ..inputs._unit_figures import loading_text, per_pu
 from ._findings import Findings, drawn
 from ._transformer_commands import attributes
 
@@ -36,8 +36,8 @@ def spec(given: Given) -> Answer:
     return Findings(
         title="Thermal spec",
         answer=[
-            f"At {said(given, 1)} and 20 °C, the top oil settles at {oil.item():.1f} °C and the "
-            f"hot spot at {hot_spot.item():.1f} °C."
+            f"At {loading_text(given, 1)} and 20 °C, the top oil settles at {oil.item():.1f} °C "
+            f"and the hot spot at {hot_spot.item():.1f} °C."
         ],
         figures={"spec": flat_spec(own), "steady_ratings": table.reset_index().to_dict("records")},
         rests_on=[*spec_in_words(given, own), f"Limits: {limits_in_words(given, limits)}."],
@@ -70,7 +70,7 @@ def fit(given: Given) -> Answer:
             f"The fitted model follows the top oil within {found.rmse_k:.2f} K (r.m.s.)"
             + f", and within {found.holdout_rmse_k:.2f} K on readings that it had not seen" * tested
             + ".",
-            f"It rests on loads of up to {said(given, seen)}." if seen else "",
+            f"It rests on loads of up to {loading_text(given, seen)}." if seen else "",
             f"The data do not determine {', '.join(found.unidentified)}." * any(found.unidentified),
         ],
         figures={

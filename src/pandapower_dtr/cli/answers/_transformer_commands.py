@@ -13,9 +13,9 @@ from ..._errors import InputError
 from ..._notes import report
 from ..._series import step_hours
 from ...planning._ceilings import ROUNDING_K
-from ...thermal._limit_doubts import PEAKS, limit_doubts
 from ...thermal._limits import LABELS, effective_limits, highest_current, hot_spot_limit_name
 from ...thermal._models import AnySpec, model_of
+from ...thermal._warnings import PEAKS, limit_warnings
 from .._console import Answer, tell
 from ..inputs._arguments import Given, ambient_of, pick, refuse
 from ..inputs._given_history import check_measured, end_of, history_of, loading_for, run_through
@@ -27,9 +27,16 @@ from ..inputs._given_spec import (
     spec_in_words,
     spec_of,
 )
-from ..inputs._unit_figures import figure, own_unit, said, when
-from ._findings import Findings, drawn, lasting, limit_named
-from ._growth_words import growth_figures, growth_in_words, growth_of
+from ..inputs._unit_figures import figure, loading_text, own_unit, when
+from ._findings import (
+    Findings,
+    drawn,
+    growth_figures,
+    growth_in_words,
+    growth_of,
+    lasting,
+    limit_named,
+)
 
 
 def _covered(given: Given, spec: AnySpec, *runs: pd.DataFrame) -> Answer:
@@ -40,7 +47,7 @@ def _covered(given: Given, spec: AnySpec, *runs: pd.DataFrame) -> Answer:
         "top_oil_max_c": run["top_oil_c"].max(),
         "loading_max_pu": run["loading_pu"].abs().max(),
     }
-    report(*limit_doubts(limits, size_of(given), peaks, given.get("limits", "")))
+    report(*limit_warnings(limits, size_of(given), peaks, given.get("limits", "")))
     return {**peaks, "limits": asdict(effective_limits(spec, limits))}
 
 
@@ -108,7 +115,7 @@ def simulate(given: Given) -> Answer:
             f"It exceeded the limit on {broken}." if exceeded else "It kept its limits.",
             f"The hot spot reached {figures['hot_spot_max_c']:.1f} °C at "
             f"{when(figures['hottest_time'])}, and the load "
-            f"{said(given, figures['loading_max_pu'])} at its peak.",
+            f"{loading_text(given, figures['loading_max_pu'])} at its peak.",
             f"In {lasting(hours)} it used {figure(aged_h)} h of insulation life.",
         ],
         figures={**figures, "within_limits": not exceeded, "exceeded": exceeded},
@@ -121,7 +128,7 @@ def rating(given: Given) -> Answer:
     spec, ambient, limits = spec_of(given), ambient_of(given, alone=True), limits_of(given)
     table = dtr.rating(spec, ambient, limits)
     lowest = table.iloc[table["rating_pu"].argmin()]
-    carries = f"{said(given, lowest['rating_pu'], down=True)} continuously"
+    carries = f"{loading_text(given, lowest['rating_pu'], down=True)} continuously"
     carries = carries if lowest["rating_pu"] else "nothing"
     carries += f", set by {limit_named(lowest['limited_by'])}"
     if isinstance(ambient, pd.Series):
@@ -136,7 +143,7 @@ def rating(given: Given) -> Answer:
         }
         answer = [
             f"In the worst weather, at {when(lowest.name)}, it can carry {carries}.",
-            f"The mean rating is {said(given, figures['rating_mean_pu'], down=True)}.",
+            f"The mean rating is {loading_text(given, figures['rating_mean_pu'], down=True)}.",
         ]
         panel = drawn("plot_rating", table)
     else:
@@ -147,8 +154,8 @@ def rating(given: Given) -> Answer:
             drawn("plot_rating", dtr.rating(spec, np.unique(around), limits))(ax)
 
     if lowest["normal_ageing_pu"] < lowest["rating_pu"] - 1e-3:
-        normal = said(given, lowest["normal_ageing_pu"], down=True)
-        answer.insert(1, f"Above {normal} it then uses its life faster than time passes.")
+        normal = loading_text(given, lowest["normal_ageing_pu"], down=True)
+        answer.insert(1, f"Above {normal} it then ages faster than the normal rate.")
     held = table["rating_pu"].to_numpy()
     (oil,), (hot_spot,) = model_of([spec]).steady(held[None], np.asarray(ambient))
     steady = pd.DataFrame({"loading_pu": held, "top_oil_c": oil, "hot_spot_peak_c": hot_spot})
@@ -187,7 +194,9 @@ def reserve(given: Given) -> Answer:
         percent = np.floor(1000 * (found.multiplier - 1) + 1e-6) / 10
         verb = "can grow" if percent >= 0 else "must shrink"
         answer.append(f"Or the whole load {verb} by {abs(percent):g} %.")
-    answer.append(f"By the nameplate rule the reserve is {said(given, found.conventional_pu)}.")
+    answer.append(
+        f"By the nameplate rule the reserve is {loading_text(given, found.conventional_pu)}."
+    )
     answer += growth_in_words(given, found.growth)
     return _deliver(
         given,
@@ -206,8 +215,10 @@ def _room(given: Given, found: dtr.Reserve) -> str:
         return "No constant change of load keeps them in both directions of flow."
     cause = f"{limit_named(found.limited_by)}, at {when(found.critical_time)}"
     if found.added_pu < 0:
-        return f"A constant {said(given, -found.added_pu)} must be removed, because of {cause}."
-    return f"It can take a constant {said(given, found.added_pu, down=True)} more, set by {cause}."
+        removed = loading_text(given, -found.added_pu)
+        return f"A constant {removed} must be removed, because of {cause}."
+    added = loading_text(given, found.added_pu, down=True)
+    return f"It can take a constant {added} more, set by {cause}."
 
 
 def flex(given: Given) -> Answer:
@@ -229,12 +240,12 @@ def flex(given: Given) -> Answer:
         "aged_h": found.profile["aged_h"].sum(),
         **_covered(given, spec, found.profile),
     }
-    subject = f"With {said(given, added)} more, it" if added else "It"
+    subject = f"With {loading_text(given, added)} more, it" if added else "It"
     answer = [f"{subject} keeps its limits without demand response."]
     if len(found.events):
         size, unit = own_unit(given) or (1, "p.u.·")
         answer = [
-            f"{subject} needs {said(given, found.power_pu)} of demand response, with "
+            f"{subject} needs {loading_text(given, found.power_pu)} of demand response, with "
             f"{figure(found.event_energy_pu_h * size)} {unit}h for the worst event.",
             f"That is called {len(found.events)} times, for {figure(found.active_h)} h in all, and "
             f"{'moves' if given.get('mode') == 'shift' else 'sheds'} "

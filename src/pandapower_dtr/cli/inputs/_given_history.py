@@ -24,7 +24,7 @@ from ...thermal.specs._scenarios import has_taps
 from .. import _groups as shared
 from ._arguments import Given, pick, refuse
 from ._given_spec import spec_of
-from ._unit_figures import said, when
+from ._unit_figures import loading_text, when
 
 _UNUSED = ("unused_column", "other_column")
 _PLATE = ("rated_kva", "rated_kv", "rated_a")
@@ -80,9 +80,9 @@ def _windings(given: Given) -> list[Given]:
         if len(values) != len(WINDINGS):
             raise InputError(f"--{name.replace('_', '-')} needs three values: of hv, mv and lv")
     for column, winding in zip(given["winding_column"], WINDINGS, strict=True):
-        if (said := {*words(column)} & {*WINDINGS}) and winding not in said:
+        if (named := {*words(column)} & {*WINDINGS}) and winding not in named:
             raise InputError(
-                f"--winding-column {column} stands in the place of {winding}; give the columns, "
+                f"--winding-column {column} is given in the position of {winding}; give the columns, "
                 "--winding-mva and --winding-kv in the order hv, mv, lv"
             )
     mva, kv = (given.get(name, [None] * 3) for name in ("winding_mva", "winding_kv"))
@@ -184,7 +184,7 @@ def present_state(
             ceilings = (np.array(each) for each in (oil_c, np.inf, MAX_LOADING_PU))
             prior = model_of([spec]).highest_steady(np.array([ambient_c]), *ceilings)[0].item()
         state = steady_state(spec, prior, ambient_c)
-        source = f"a steady {said(given, prior)} at {ambient_c:.4g} °C"
+        source = f"a steady {loading_text(given, prior)} at {ambient_c:.4g} °C"
         source += ", which gives that oil" * ("prior_pu" not in given)
     if oil_c is not None:
         if oil_c < state.top_oil_c - _FAR_COOLER_K:

@@ -16,7 +16,7 @@ from ...grid._changed_specs import with_changed_specs
 from ...grid._tables import Net
 from ...grid._thermal_columns import RATING_COLUMN, thermal_models
 from ...io.nets._elements import match_elements
-from ...io.series._doubts import ambient_doubt
+from ...io.series._plausibility import ambient_warning
 from ...io.series._quantities import check_unit, place_temperature_c
 from ...io.series._read import ambient_on
 from ...io.tables._names import TEMPERATURE_UNITS, split_unit
@@ -132,8 +132,8 @@ def _ambient_per_transformer(net: Net, given: Given) -> pd.DataFrame:
         air = {}
         for index, column, name in zip(indices, titles, labels, strict=True):
             air[index] = place_temperature_c(line, column, name, unit)
-            if doubt := ambient_doubt(air[index], line.index):
-                line.doubt("implausible_ambient", doubt, column)
+            if warning := ambient_warning(air[index], line.index):
+                line.warn("implausible_ambient", warning, column)
     return line.frame(air)  # type: ignore[arg-type]
 
 

@@ -19,7 +19,7 @@ from ...thermal.specs._scenarios import at_tap, fans_failed
 from ...thermal.specs._spec_file import read_spec
 from .. import _groups as shared
 from ._arguments import Given, named, pick, refuse
-from ._unit_figures import cooling_of, said
+from ._unit_figures import cooling_of, loading_text
 
 _SOURCES = ("preset", "cooling", "spec_file")
 _HARMONICS = ("harmonic", "eddy_factor", "stray_factor")
@@ -125,7 +125,7 @@ def spec_in_words(given: Given, spec: AnySpec) -> Iterator[str]:
     else:
         source = f"IEC 60076-7's typical values for {given.get('cooling', given.get('preset'))}"
     source += ", changed by your figures" * bool(pick(given, "spec", *shared.TEST_REPORT))
-    rating = f" The rating is {said(given, 1)}." * ("rated_kva" in given)
+    rating = f" The rating is {loading_text(given, 1)}." * ("rated_kva" in given)
     yield f"{source}, with {spec.paper} paper.{rating}"
     conditions = {
         "fans_failed": "all fans and pumps out",
@@ -182,7 +182,9 @@ def limits_of(given: Given) -> Limits:
 
 def limits_in_words(given: Given, limits: Limits) -> str:
     return ", ".join(
-        f"current {said(given, value)}" if name == "loading" else _LIMIT_WORDS[name].format(value)
+        f"current {loading_text(given, value)}"
+        if name == "loading"
+        else _LIMIT_WORDS[name].format(value)
         for name, value in asdict(limits).items()
         if value is not None
     )

@@ -38,7 +38,7 @@ def settle_units(command: Command, given: Given) -> None:
     if "rated_kva" not in command.options:
         return
     if "transformers" in given:
-        refuse(given, "is for one transformer; a fleet's ratings stand in its table", *shared.PLATE)
+        refuse(given, "is for one transformer; give a fleet's ratings in its table", *shared.PLATE)
     else:
         _settle_rating(given)
     for name, option in command.options.items():
@@ -117,10 +117,10 @@ def own_unit(given: Given) -> tuple[float, str] | None:
     return per_pu(given)[unit], _SHOWN[unit]
 
 
-def said(given: Given, loading_pu: float, *, down: bool = False) -> str:
+def loading_text(given: Given, loading_pu: float, *, down: bool = False) -> str:
     """A loading for a sentence. What may be carried is rounded ``down``.
 
-    >>> said({"rated_kva": 40_000, "rated_kv": 20}, 1.19999, down=True)
+    >>> loading_text({"rated_kva": 40_000, "rated_kv": 20}, 1.19999, down=True)
     '47.99 MVA (1,385 A, 1.199 p.u.)'
     """
     sizes = [own_unit(given), (per_pu(given).get("a"), "A"), (1, "p.u.")]

@@ -13,11 +13,11 @@ from pandapower.pypower import idx_brch, idx_bus
 
 from ..._errors import SolverError
 from ..._three_phase import three_phase_power
-from ..._types import Floats
-from .._internals import Complex, SolvedCase
+from ..._types import Bools, Floats
+from .._internals import AcEquations, Complex, SolvedCase, fed_in
 from .._tables import Element, Net, working_copy
-from ._nearby_flows import MAY_DIFFER, nearby_flows
 from ._network import Network
+from ._newton import Newton
 from ._operating_point import AcGrid, OperatingPoint
 from ._sources import Sources, at_solved_nodes
 
@@ -37,6 +37,14 @@ _SCALED_TABLES = ("gen", "sgen", "load", "storage")
 _STEPS_AT_ONCE = 300  # bounds the memory, and the work lost on steps that do not converge
 _SHORTEST_WAY = 1e-3
 _ROUNDING_MVAR = 1e-7
+_INJECTED = {
+    **{(table, "p_mw"): 1 for table in ("gen", "sgen")},
+    **{(table, "p_mw"): -1 for table in ("load", "storage")},
+    ("sgen", "q_mvar"): 1j,
+    **{(table, "q_mvar"): -1j for table in ("load", "storage")},
+}
+_SET_POINTS = (("gen", "vm_pu"), ("ext_grid", "vm_pu"))
+MAY_DIFFER = (*_INJECTED, *_SET_POINTS)
 
 
 def write_step(net: Net, schedule: Schedule, step: int) -> None:
@@ -293,3 +301,55 @@ class AcReplay:
         )
         by_step = zip(*(np.moveaxis(each, -1, 0) for each in arrays), strict=True)
         self._solved.update(zip(keys, by_step, strict=True))
+
+
+@dataclass(frozen=True)
+class NearbyFlows:
+    """Rows follow the SolvedCase, and columns the steps that converged."""
+
+    converged: Bools
+    vm_pu: Floats
+    """NaN without supply."""
+    entering_mva: Complex
+    """At the from and the to end, shape (2, branch, step)."""
+    voltage: Complex
+    """Of the nodes with a supply."""
+    supply_mva: Complex
+    """What the ext_grids, gens and converters of each node feed in."""
+
+
+def nearby_flows(
+    net: Net, equations: AcEquations, values: Mapping[tuple[str, str], Floats], mvar: Floats
+) -> NearbyFlows:
+    """The flows of a solved net whose ``scaling`` is 1, with other sets of values.
+
+    ``mvar`` has the reactive limits of the nodes in each of them, shape (2, node, step).
+    """
+    case, count, solved = SolvedCase(net), mvar.shape[-1], equations.voltage
+    demand = case.supply_mva()[: len(solved)] - case.base_mva * fed_in(equations.admittance, solved)
+    demand = np.repeat(demand[:, None], count, axis=1)
+    power = np.repeat(equations.injection[:, None], count, axis=1)
+    magnitude = np.repeat(np.abs(equations.voltage)[:, None], count, axis=1)
+    for (table, column), new in values.items():
+        rows, nodes = case.live_elements(table)
+        if (table, column) in _SET_POINTS:
+            magnitude[nodes] = new[rows]
+        else:
+            change = new[rows] - net[table][column].to_numpy()[rows, None]
+            np.add.at(power, nodes, _INJECTED[table, column] * change / case.base_mva)
+            np.subtract.at(demand, nodes, _INJECTED[table, column] * change * (table != "gen"))
+    room = (mvar - demand.imag) / case.base_mva
+    start = magnitude * np.exp(1j * np.angle(solved))[:, None]
+    voltage, _, converged = Newton(equations).solve(power, start, room)
+    voltage = voltage[:, converged]
+    vm_pu = np.full((len(case.bus), voltage.shape[1]), np.nan)
+    vm_pu[: len(voltage)] = np.abs(voltage)
+    entering: Complex = np.zeros((*case.ends.shape, voltage.shape[1]), dtype=complex)
+    live = equations.live_branches
+    for end, admittance in enumerate(equations.end_admittances):
+        entering[end, live] = voltage[case.ends[end, live]] * np.conj(admittance @ voltage)
+    entering *= case.base_mva
+    supply = np.zeros(vm_pu.shape, dtype=complex)
+    fed_mva = case.base_mva * fed_in(equations.admittance, voltage)
+    supply[: len(voltage)] = fed_mva + demand[:, converged]
+    return NearbyFlows(converged, vm_pu, entering, voltage, supply)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._errors import InputError, check_choice
 from ..._public import public
-from ..._series import HOUR, moment_on
+from ..._series import HOUR, time_on
 from ..._types import Bools, Floats
 from .._profiles import Profiles
 from .._tables import Net, flags, indices_in
@@ -61,10 +61,10 @@ def closed_branches(
 
 
 def _steps_during(outage: Outage, index: pd.DatetimeIndex, step_h: Floats) -> Bools:
-    def hours(moment: object, default: float) -> float:
-        if moment is None:
+    def hours(time: object, default: float) -> float:
+        if time is None:
             return default
-        return float((moment_on(index, moment, "an outage's start or end") - index[0]) / HOUR)
+        return float((time_on(index, time, "an outage's start or end") - index[0]) / HOUR)
 
     start, end = hours(outage.start, -np.inf), hours(outage.end, np.inf)
     ends = np.cumsum(step_h)

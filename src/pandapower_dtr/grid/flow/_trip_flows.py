@@ -13,7 +13,7 @@ from ._topology import angle_solver, islands
 
 _TRIPS_AT_ONCE = 128
 # If less than this share of a transfer bypasses the tripped branches, there may be an island.
-_HARDLY_BYPASSED = 1e-5
+_LEAST_BYPASS_SHARE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class TripFlows:
         carrying[branches] = lost < 1
         left, bypass, right = np.linalg.svd(np.eye(count) - lost * shares[branches])
         direct, rank = lost * shares, count
-        if (bypass < _HARDLY_BYPASSED).any():
+        if (bypass < _LEAST_BYPASS_SHARE).any():
             island = islands(network, carrying)
             dead = self._energised & ~np.isin(island, island[network.reference_nodes])
             carrying &= ~dead[network.from_node]

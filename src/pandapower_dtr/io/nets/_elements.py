@@ -10,7 +10,7 @@ from ..tables._names import label_key
 from ..tables._options import option
 
 
-def doubt(code: str, source: str, cause: str, about: Sequence[object] | None = None) -> None:
+def warn(code: str, source: str, cause: str, about: Sequence[object] | None = None) -> None:
     """Warn. If the note is ``about`` a list, that takes the place of {}, and may be empty."""
     if about is None:
         report(Note(code, f"{source}: {cause}"))

@@ -11,7 +11,7 @@ from ..series._quantities import Nameplate
 from ..tables._accounting import is_descriptive, is_filled
 from ..tables._names import ALL_UNITS, key, mentions, split_unit, vocabulary, words
 from ..tables._table import Table
-from ._elements import doubt
+from ._elements import warn
 from ._row_spec import HARMONIC_FACTORS, HARMONIC_LOSSES, SPEC_FIELDS, THERMOSTATS
 
 LIMIT_FIELDS = tuple(field.name for field in fields(Limits))
@@ -96,7 +96,7 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
     for column, (name, spelling) in enumerate(zip(table.header, spellings, strict=True)):
         if spelling in HARMONIC_LOSSES and not harmonics:
             advice = "it serves eddy_factor and stray_factor, and does not set the loss_ratio"
-            doubt("unused_column", table.name, f"the column {name!r} is not read; {advice}")
+            warn("unused_column", table.name, f"the column {name!r} is not read; {advice}")
         elif spelling:
             field, _ = COLUMNS[spelling]
             if field in seen:
@@ -108,22 +108,22 @@ def recognised(table: Table) -> Iterator[tuple[str, int]]:
                     f"the column {name!r} is taken as a limit, not as a measurement; name it "
                     f"limit_{spelling} if it is one"
                 )
-                doubt("ambiguous_column", table.name, cause)
+                warn("ambiguous_column", table.name, cause)
             yield spelling, column
         elif not is_filled(table.cells[column]):
             continue
         elif near := difflib.get_close_matches(key(name), _BY_KEY, 1, 0.85):
             advice = f"if you mean {_BY_KEY[near[0]]}, rename it"
-            doubt("unused_column", table.name, f"the column {name!r} is not read; {advice}")
+            warn("unused_column", table.name, f"the column {name!r} is not read; {advice}")
         elif _LOOKS_THERMAL.match(" ".join(words(name))):
-            doubt(
+            warn(
                 "unused_column",
                 table.name,
                 f"the column {name!r} is not read; to use it, give it a name such as "
                 "limit_loading_percent, limit_hot_spot_c, limit_top_oil_c or top_oil_rise_k",
             )
         elif name and not is_descriptive(name) and not mentions(name, _ASSET_DATA):
-            doubt("unused_column", table.name, "the column '{}' is not read", [name])
+            warn("unused_column", table.name, "the column '{}' is not read", [name])
 
 
 def spelling_of(name: str) -> str | None:

@@ -31,7 +31,7 @@ from ...grid._tables import Net
 from ...grid._thermal_columns import UNRATED_FROM_MVA
 from ...grid.flow._network import MVA_COLUMN
 from ...optimise.study._contingencies import SHORT_TIME_COLUMN
-from ._elements import doubt
+from ._elements import warn
 from ._matpower_file import read_case
 
 _UNSTATED_KV = 100.0
@@ -67,7 +67,7 @@ def read_matpower(file: Path, f_hz: float) -> Net:
     island = _islands(len(bus), ends[:, branch[:, BR_STATUS] > 0])
     units = _choose_references(bus, gen, at, island)
     held = np.unique(at[(gen[:, GEN_STATUS] > 0) & (bus[at, BUS_TYPE] == REF)])
-    doubt(
+    warn(
         "slack_angles",
         file.name,
         "the reference buses {} share an island, and their fixed angles fix the flow between "
@@ -139,9 +139,7 @@ def _report_unread(file: Path, case: dict[str, Any]) -> None:
         for name, value in case.items()
         if name not in _ACCOUNTED_FOR and not name.endswith("_name") and np.size(value)
     ]
-    doubt(
-        "unused_table", file.name, "the elements, constraints or costs in {} are not read", unread
-    )
+    warn("unused_table", file.name, "the elements, constraints or costs in {} are not read", unread)
     gen = case["gen"]
     for what, columns in (
         ("capability curves", gen[:, PC1 : QC2MAX + 1]),
@@ -149,10 +147,10 @@ def _report_unread(file: Path, case: dict[str, Any]) -> None:
     ):
         given = (np.isfinite(columns) & (columns != 0)).any(axis=1) & (gen[:, GEN_STATUS] > 0)
         names = [f"gen {row + 1}" for row in np.flatnonzero(given)]
-        doubt("unused_column", file.name, f"the {what} of {{}} are not read", names)
+        warn("unused_column", file.name, f"the {what} of {{}} are not read", names)
     if case["gencost"][:, 1:3].any():
         cause = "there is no unit commitment, so the costs of start-up and shut-down do not count"
-        doubt("no_commitment", file.name, cause)
+        warn("no_commitment", file.name, cause)
 
 
 def _set_ratings(file: Path, net: Net, table: str, branch: Floats) -> None:
@@ -167,11 +165,9 @@ def _set_ratings(file: Path, net: Net, table: str, branch: Floats) -> None:
     if (percent > 10).any():
         frame[SHORT_TIME_COLUMN] = np.where(percent > 10, percent, np.nan)
     cause = "rateB and rateC of {} are not read, since rateA is missing or far higher"
-    doubt(
-        "unused_column", file.name, cause, frame.name[(percent <= 10) & frame.in_service].tolist()
-    )
+    warn("unused_column", file.name, cause, frame.name[(percent <= 10) & frame.in_service].tolist())
     if (np.fmax.reduce(emergency, axis=1) > lowest).any():
-        doubt("emergency_rating", file.name, "the lower of rateB and rateC holds after a trip")
+        warn("emergency_rating", file.name, "the lower of rateB and rateC holds after a trip")
 
 
 def _connect(file: Path, case: dict[str, Any], name: str, ends: int, status: int) -> Ints:
@@ -224,12 +220,12 @@ def _limit_angles(file: Path, net: Net, table: str, branch: Floats) -> None:
     frame["max_loading_percent"] = 100 * np.fmin(looser, 1).clip(1e-12)  # 0 would mean no limit
     kept = np.fmin(looser, 1) <= tighter * (1 + 1e-9)
     rated = (rating < UNRATED_FROM_MVA) & (table == "trafo")
-    for doubtful, cause in (
+    for unclear, cause in (
         (~kept, "differ by direction, and only the looser is kept"),
         (rated & (tighter < _HIGHEST_DYNAMIC_PU), "are not kept under a dynamic rating"),
     ):
-        names = frame.name[doubtful & frame.in_service].tolist()
-        doubt("angle_limits", file.name, "the angle limits of {} " + cause, names)
+        names = frame.name[unclear & frame.in_service].tolist()
+        warn("angle_limits", file.name, "the angle limits of {} " + cause, names)
 
 
 def _set_points(net: Net) -> dict[int, float]:
@@ -249,7 +245,7 @@ def _add_dc_lines(file: Path, net: Net, dcline: Floats) -> None:
             line[f"{end}_bus"] = bus = int(line[f"{end}_bus"])
             line[f"vm_{end}_pu"] = held.get(bus, line[f"vm_{end}_pu"])
         pp.create_dcline(net, name=f"dcline {number}", **line)
-    doubt(
+    warn(
         "dcline_gain",
         file.name,
         "as in MATPOWER, the loss of {} is linear in the power, and so turns into a gain when it "

@@ -24,7 +24,7 @@ from ...thermal.specs._scenarios import has_taps
 from ..tables._names import label
 from ..tables._options import FilePath, Options
 from ..tables._source import NET_FILE, count_lines, existing_file, file_kind, open_text
-from ._elements import doubt, match_elements
+from ._elements import match_elements, warn
 from ._net_workbook import read_net_workbook
 from ._row_spec import default_spec
 from ._transformer_table import DefaultLimits, TransformerTable, default_limits
@@ -120,7 +120,7 @@ def _add_thermal_data(
                 add_thermal_model(net, same, spec, own, table=table)
         if limits != DefaultLimits() and have:
             cause = "the limits are not applied to {}, for which the net already has limits"
-            doubt("unused_option", "the net", cause, [*map(describe, have)])
+            warn("unused_option", "the net", cause, [*map(describe, have)])
     elif limits != DefaultLimits():
         raise InputError("limits apply to a table of transformers or a preset; give one of them")
 
@@ -137,7 +137,7 @@ def _from_json(file: Path) -> Net:
 def _rated(net: Net, table: str, indices: list[int]) -> list[int]:
     unrated = net[table].loc[indices, RATING_COLUMN[table]] >= UNRATED_FROM_MVA
     cause = f"no thermal model, as {UNRATED_FROM_MVA} MVA or more means unrated (rateA = 0)"
-    doubt("no_rating", "the net", f"{table} {{}}: {cause}", list(unrated.index[unrated]))
+    warn("no_rating", "the net", f"{table} {{}}: {cause}", list(unrated.index[unrated]))
     return list(unrated.index[~unrated])
 
 

@@ -25,7 +25,7 @@ from ..tables._numbers import holds_only_text
 from ..tables._options import FilePath
 from ..tables._source import WHOLE_FILE, existing_file, file_kind
 from ..tables._workbook import open_workbook
-from ._elements import doubt, match_elements
+from ._elements import match_elements, warn
 
 Key: TypeAlias = tuple[str, str]
 _KEYS = {key(f"{t}_{c}"): (t, c) for t, columns in PROFILE_COLUMNS.items() for c in columns}
@@ -83,7 +83,7 @@ def _on(index: pd.DatetimeIndex, frame: pd.DataFrame, name: str) -> pd.DataFrame
     moved = pd.DataFrame({c: onto(frame[c], index, name) for c in frame}, index)
     own, end = frame.index, index[-1] + step_hours(index)[-1] * HOUR
     if own[-1] >= end or (len(own) > 1 and own[1] <= index[0]):
-        doubt(
+        warn(
             "unused_rows",
             "profiles",
             f"{name} runs from {own[0]} to {own[-1]}, and is cut to the times of the profile with "

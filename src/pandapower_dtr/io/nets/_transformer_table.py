@@ -25,7 +25,7 @@ from ..tables._names import LOAD_UNITS, label
 from ..tables._numbers import not_a_number, parse_numbers
 from ..tables._options import FilePath, Options, option
 from ..tables._table import Table, frame_table
-from ._elements import doubt
+from ._elements import warn
 from ._known_columns import (
     COLUMNS,
     LIMIT_FIELDS,
@@ -100,7 +100,7 @@ def _without_totals(table: Table) -> Table:
             totals.append(row)
     if len(totals) == len(table.cells):
         return table
-    doubt("unused_rows", table.name, "row {} holds totals, and is not a transformer", totals)
+    warn("unused_rows", table.name, "row {} holds totals, and is not a transformer", totals)
     return replace(table, cells=table.cells.drop(index=totals))
 
 
@@ -132,7 +132,7 @@ class TransformerTable:
             cells = self.table.cells[column]
             if field in unused and is_filled(cells):
                 name = self.table.header[column]
-                doubt("unused_column", self.table.name, "the column '{}' is not used here", [name])
+                warn("unused_column", self.table.name, "the column '{}' is not used here", [name])
             if field in (*TEXT_FIELDS, "id"):
                 self._cells[field] = [(_path if field == "spec_file" else label)(c) for c in cells]
                 continue
@@ -157,8 +157,8 @@ class TransformerTable:
         names = next(iter(self.labels.values()))
         if not options.encoding and (odd := next(filter(_GARBLED.search, names), None)):
             advice = f"give the file's code page, as in {option('encoding', 'cp1251')}"
-            doubt("garbled_name", self.table.name, f"the name {odd!r} looks garbled; {advice}")
-        doubt(
+            warn("garbled_name", self.table.name, f"the name {odd!r} looks garbled; {advice}")
+        warn(
             "age_without_life",
             self.table.name,
             "there is an age but no used life for {}, so the insulation counts as new, and DTR+ "
@@ -221,7 +221,7 @@ class TransformerTable:
                 values["tap_pos"] = _position(values["tap_pos"])
                 own_spec = at_tap(own_spec, values["tap_pos"]) if hold_tap else own_spec
             elif has_taps(own_spec) and hold_tap:
-                doubt(
+                warn(
                     "tap_unknown",
                     self.table.name,
                     "without a tap_pos, the losses are those of the rated tap",
@@ -238,9 +238,12 @@ class TransformerTable:
             limits_plus = replace(own, **plus) if plus else None
             return Transformer(own_spec, own, limits_plus, plate, unit, values)
         except InputError as error:
-            raise InputError(
-                f"{self.table.name}, row {row}: {error}", column=error.column
-            ) from None
+            cause, own_cells = str(error), self.filled(position)
+            if len(own_cells) == 1 < len(self._cells) and own_cells.keys() <= self.labels.keys():
+                (text,) = own_cells.values()
+                cause = f"it holds only {text!r}. If that is a remark, delete the row; else {cause}"
+            message = f"{self.table.name}, row {row}: {cause}"
+            raise InputError(message, column=error.column) from None
 
     def _report_overridden(
         self,
@@ -257,11 +260,11 @@ class TransformerTable:
         for name, limit in given.items():
             if or_infinite(getattr(own, name)) > or_infinite(limit):
                 cause = f"the given limit {name} = {limit:g} is not applied, as its row allows more"
-                doubt("unused_option", self.table.name, cause)
+                warn("unused_option", self.table.name, cause)
         chosen = next((name for name in ("spec_file", "preset") if name in cells), None)
         if chosen and "/" in cells.get("cooling", "") and not isinstance(spec, StagedCoolingSpec):
             cause = f"the cooling {cells['cooling']!r} is not used, as the row has a {chosen}"
-            doubt("unused_column", self.table.name, cause)
+            warn("unused_column", self.table.name, cause)
 
 
 def _path(cell: object) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..._errors import InputError, check_choice
 from ..._files import atomic_path
 from ..._notes import Note, listed, report
-from ..._series import moment_on, time_index
+from ..._series import time_index, time_on
 from ...planning.ratings._forecast_inputs import emergency_minutes, rating_name
 from ..tables._options import FilePath
 from ._rating_files import rounded_down
@@ -82,12 +82,12 @@ def write_trolie(
     starts_at, ends_at = [*map(_stamp, index)], [*map(_stamp, ends)]
     values = np.stack([_values(table, own, unit) for own in (None, *durations)], axis=-1)
     updated = pd.Timestamp.now(index.tz) if last_updated is None else last_updated
-    if last_updated is not None and moment_on(index, last_updated, "last_updated") >= ends[-1]:
+    if last_updated is not None and time_on(index, last_updated, "last_updated") >= ends[-1]:
         report(Note("stale_forecast", f"the forecast ended at {ends[-1]}, before last_updated"))
     header = {
         "source": {
             "last-updated": _stamp(
-                moment_on(index, updated, "last_updated").replace(microsecond=0, nanosecond=0)
+                time_on(index, updated, "last_updated").replace(microsecond=0, nanosecond=0)
             ),
             "provider": _text("provider", provider),
             "origin-id": _text("origin_id", str(uuid.uuid4()) if origin_id is None else origin_id),

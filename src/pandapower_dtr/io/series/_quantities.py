@@ -16,7 +16,7 @@ from ..tables import _names as names
 from ..tables._names import LOAD_UNITS, TEMPERATURE_UNITS, key, label_key, mentions, unit_in
 from ..tables._options import LOAD_UNITS_SPELLED, option
 from ._column_choice import TEMPERATURE, load_unit, reactive_candidates
-from ._doubts import meter_doubts
+from ._plausibility import meter_warnings
 from ._timeline import Timeline
 
 _HOTTEST_MEASURED_C = 250.0
@@ -107,10 +107,10 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
     unit = unit or in_cells or load_unit(name)
     loading = in_per_unit(line, column, values, unit, plate)
     for note in load_notes(values, loading, unit, line):
-        line.doubt(note.code, note, column)
+        line.warn(note.code, note, column)
     if not is_active(unit) and plate.power_factor is not None:
         cause = f"{option('power_factor')} is not used, as this is no active power"
-        line.doubt("unused_option", cause, column)
+        line.warn("unused_option", cause, column)
     if not is_active(unit) or plate.power_factor is not None:
         return loading
     found = reactive_candidates(table, line.data_columns, column)
@@ -125,7 +125,7 @@ def loading_pu(line: Timeline, column: int, unit: str | None, plate: Nameplate) 
 
 def load_notes(values: Floats, loading: Floats, unit: str | None, line: Timeline) -> list[Note]:
     """Why one transformer's readings, which give this loading in p.u., may not be its load."""
-    notes = [Note("meter_fault", text) for text in meter_doubts(values, line.index).values()]
+    notes = [Note("meter_fault", text) for text in meter_warnings(values, line.index).values()]
     coarse = coarse_load(values, line.step_h, is_energy=unit in names.ENERGY_KWH)
     return notes + [note for note in (idle_load(np.abs(loading).max()), coarse) if note]
 

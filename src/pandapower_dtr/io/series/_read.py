@@ -26,7 +26,7 @@ from ._column_choice import (
     only_column,
     without_constants,
 )
-from ._doubts import ambient_doubt
+from ._plausibility import ambient_warning
 from ._quantities import AMBIENT_ELSEWHERE, Nameplate, check_unit, loading_pu, temperature_c
 from ._timeline import Timeline, onto, reading_attrs
 from ._unused import beside_the_load, beside_the_weather
@@ -132,10 +132,10 @@ def ambient_series(
 ) -> pd.Series:
     column = find_ambient(line, name, keyword)
     celsius = temperature_c(line, column, check_unit("ambient_unit", unit, TEMPERATURE_UNITS))
-    if doubt := ambient_doubt(celsius, line.index, loading):
-        line.doubt(
+    if warning := ambient_warning(celsius, line.index, loading):
+        line.warn(
             "implausible_ambient",
-            f"{doubt}; check {option(keyword)} and {option('ambient_unit')}",
+            f"{warning}; check {option(keyword)} and {option('ambient_unit')}",
             column,
         )
     if loading is None:
@@ -249,7 +249,7 @@ def read_loading(
     elif isinstance(ambient, Real | float | int | pd.Series):
         require_celsius(ambient_unit)
         if ambient_column is not None:
-            line.doubt("unused_option", f"{option('ambient_column')} is not used beside an ambient")
+            line.warn("unused_option", f"{option('ambient_column')} is not used beside an ambient")
         result["ambient_c"] = ambient_on(line.index, ambient)
     else:
         with WEATHER_FILE.naming_its_options():
@@ -271,9 +271,9 @@ def read_loading(
             result[name] = temperature_c(line, column, oil_unit, measured=True)
         except InputError as error:
             # A faulty sensor that nobody asked for must not stop a simulation.
-            line.doubt("meter_fault", f"{name} is left out: {error}")
+            line.warn("meter_fault", f"{name} is left out: {error}")
     if oil_unit is not None and result.keys().isdisjoint(("top_oil_c", "hot_spot_c")):
-        line.doubt("unused_option", f"{option('oil_unit')} is not used, as no oil is read")
+        line.warn("unused_option", f"{option('oil_unit')} is not used, as no oil is read")
     line.account_for_columns(harmless)
     return line.frame(result, *others)
 

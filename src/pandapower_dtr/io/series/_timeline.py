@@ -72,7 +72,7 @@ class Timeline:
         if (joined := in_one_year(index, times.ending, expected=expected)) is not None:
             index = joined
             if not expected:
-                self.doubt(
+                self.warn(
                     "ambiguous_times",
                     f"its months come from different years, and are put in {index[0].year}",
                 )
@@ -82,7 +82,7 @@ class Timeline:
         rows, zone = self.table.rows(order), self.options.timezone
         self._stamps = instants(rows, index[order], zone, times.ending)[order]
 
-    def doubt(self, code: str, cause: str, column: int | None = None) -> None:
+    def warn(self, code: str, cause: str, column: int | None = None) -> None:
         about = [] if column is None else [self.table.header[column]]
         self.notes.append(Note(code, str(self.table.error(cause, column=column)), about))
         report(self.notes[-1])
@@ -110,7 +110,7 @@ class Timeline:
         time, lost = self._stamps[position], self._several_series(distinct)
         if self.options.duplicates is not None:
             if lost:
-                self.doubt("unused_rows", f"{lost}, and duplicates= makes one series of them")
+                self.warn("unused_rows", f"{lost}, and duplicates= makes one series of them")
             return
         remedy = (
             f"choose with {option('duplicates', 'first')}, last or mean{self._clock_hint(time)}"
@@ -179,7 +179,7 @@ class Timeline:
         self.index, self.end = ends[:-1].insert(0, first), ends[-1]
         if abs(step_hours(self.index)[-1] - steps[-1]) > 1e-3:
             remedy = 'pass the result\'s attrs["end"] to simulate as end='
-            self.doubt("ambiguous_times", f"the last row ends at {self.end}; {remedy}")
+            self.warn("ambiguous_times", f"the last row ends at {self.end}; {remedy}")
 
     def row_of(self, position: int) -> int | None:
         """The file's row behind a position of ``index``; None where a gap was filled."""
@@ -262,7 +262,7 @@ class Timeline:
 def reading_attrs(*lines: Timeline) -> dict[str, Any]:
     """``read`` has the quantity, file, column and unit of all that was read; ``source`` says it."""
     read = [entry for line in lines for entry in line.used.values()]
-    said = [
+    sources = [
         f"{entry['quantity']} from {entry['column']!r} of {entry['file']}"
         + (f" in {entry['unit']}" if entry["unit"] else "")
         for entry in read[:8]
@@ -270,7 +270,7 @@ def reading_attrs(*lines: Timeline) -> dict[str, Any]:
     more = f"; and {len(read) - 8} more columns" if len(read) > 8 else ""
     notes = [note for line in lines for note in line.notes]
     offsets = {"utc_offsets": [*map(list, lines[0].offsets)]} if lines[0].offsets else {}
-    return {"read": read, "source": f"Read {'; '.join(said)}{more}", "notes": notes, **offsets}
+    return {"read": read, "source": f"Read {'; '.join(sources)}{more}", "notes": notes, **offsets}
 
 
 def onto(series: pd.Series, index: pd.DatetimeIndex, name: str) -> Floats:

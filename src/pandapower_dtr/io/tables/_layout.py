@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ._header import Row, find_header, is_blank
+from ._header import Row, find_header, is_blank, is_date
 from ._options import Options, option
 from ._source import SizeLimits, refuse_over
 from ._table import Table
@@ -95,6 +95,8 @@ def find_layout(
         number, cells = sample[0]
         if len(sample) == 1:
             raise InputError(f"{file.name} has no rows of data below row {number}")
+        if known is None and all(is_date(row[0]) and is_blank(row[1:]) for _, row in sample[1:]):
+            raise InputError(f"{file.name} has times, but no values beside them; check the export")
         raise InputError(
             f"{file.name}: found no row of column names above rows of data; row {number} reads "
             f"{str(cells)[:120]}. Add the names, or give {option('header_row')} or "

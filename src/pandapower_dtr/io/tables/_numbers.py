@@ -41,7 +41,7 @@ def _pattern(decimal: str) -> str:
 class Numbers:
     """A column's values, NaN where a cell is empty or is ``unreadable``.
 
-    ``unit`` is the one that stands in the cells at the positions ``with_unit``.
+    ``unit`` is the one written in the cells at the positions ``with_unit``.
     """
 
     values: Floats
@@ -131,8 +131,8 @@ def parse_numbers(
         text, unit, carries = _tidy(text)
         with_unit = np.flatnonzero(is_text)[carries]
         decimal = decimal or _shown_decimal(text)
-        if decimal is None and (doubtful := _matches(text, _EITHER_WAY)).any():
-            first = int(doubtful.argmax())
+        if decimal is None and (unclear := _matches(text, _EITHER_WAY)).any():
+            first = int(unclear.argmax())
             column, row = divmod(int(np.flatnonzero(is_text)[first]), len(table.cells))
             decimal = _settle_decimal(table, text[first].as_py(), row, columns[column])
         values[is_text], unreadable[is_text] = _convert(text, decimal or ".", options)

@@ -166,7 +166,10 @@ def _unmarked_encoding(path: Path, start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if min(even, odd) * 20 < max(even, odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in start.rstrip(b"\0"):
+    if 0 in (text := start.rstrip(b"\0")):
+        if b"\n" in text and not any(0 < byte < 9 for byte in text):
+            line = text.count(b"\n", 0, text.index(0)) + 1
+            raise InputError(f"{path.name}, line {line}: the text has a null character; remove it")
         raise InputError(
             f"{path.name} is not CSV text, an .xlsx workbook or Parquet; "
             f"if it is text, give {option('encoding')}"

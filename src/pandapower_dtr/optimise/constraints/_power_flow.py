@@ -12,8 +12,7 @@ from ...grid.flow._ac import Schedule
 from ..driver._tolerances import TOLERANCES
 from ..program._program import Program
 from ..program._terms import add_constraint, add_variable, labels_of, matrix_terms
-from ..study._schedule import schedule_of
-from ..study._study import Study
+from ..study._study import Study, schedule_of
 from ._family import Candidate, Carried, Family, LoadChange, Outcome, SoftLimit, Window
 from ._set_points import SetPoints
 

@@ -19,7 +19,7 @@ from ._family import Candidate, Carried, Family, Window
 REACTIVE_TABLES = ("sgen", "storage", "load")
 VOLTAGE_TABLES = ("gen", "ext_grid")
 # In the objective only: a Mvar, or a p.u. of voltage times a node's share of the net, in MW.
-_RELUCTANCE = 5e-4
+_SET_POINT_TIE_BREAK = 5e-4
 CAPABILITY_CURVE = "capability curve"
 # The first trust region: of a voltage in p.u., and of a reactive power as a share of its range.
 _FIRST_VOLTAGE_RADIUS_PU, _FIRST_SHARE = 0.04, 0.25
@@ -149,7 +149,9 @@ class SetPoints(Family):
         size = np.where(self.is_voltage, self.study.power_scale_mw / max(len(self.nodes), 1), 1.0)[
             :, None
         ]
-        self.program.cost[self.program.columns("set_point_change")] = _RELUCTANCE * size * price
+        self.program.cost[self.program.columns("set_point_change")] = (
+            _SET_POINT_TIE_BREAK * size * price
+        )
 
     def written_into(self, schedule: Schedule, values: Floats, window: Window) -> Schedule:
         study, written = self.study, dict(schedule)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._types import Bools, Floats
 from ...grid._tables import numbers, refuse_elements
-from ..driver._review import NOT_WHOLE, Review
+from ..driver._review import NOT_INTEGER, Review
 from ..program._program import Program
 from ..program._terms import add_constraint, add_variable, earlier, labels_of
 from ..study._study import Study
@@ -26,7 +26,7 @@ class StateOfCharge(Family):
     charge[t] ≤ its limit·s[t],   discharge[t] ≤ its limit·(1 − s[t])      where η < 1
 
     Charging and discharging at once would burn energy, which pays at negative prices. So s becomes
-    a whole number in each step in which a solution does both.
+    an integer in each step in which a solution does both.
     """
 
     def __init__(self, study: Study, model: linopy.Model, time: pd.Index, step_h: Floats) -> None:
@@ -97,7 +97,7 @@ class StateOfCharge(Family):
         return np.asarray((smaller[self._lossy] > 1e-7) & ~self.program.integer[self._charging])
 
     def evaluate(self, candidate: Candidate) -> Review:
-        return NOT_WHOLE if self._both_ways(candidate.values).any() else Review()
+        return NOT_INTEGER if self._both_ways(candidate.values).any() else Review()
 
     def update(self, candidate: Candidate) -> None:
         self.program.integer[self._charging[self._both_ways(candidate.values)]] = True

@@ -95,5 +95,5 @@ class Review:
     """False if its constraints could not be evaluated at all, so that their rows stay."""
 
 
-NOT_WHOLE = Review(violation=np.inf, penalty=np.inf)
+NOT_INTEGER = Review(violation=np.inf, penalty=np.inf)
 """Of a candidate whose relaxed variables are to become integers."""

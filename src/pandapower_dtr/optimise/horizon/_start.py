@@ -31,7 +31,7 @@ from ._window_model import WindowModel
 _AT_RATING = 1 - 2e-3
 _COOLING_STEPS, _LIFE_RESERVE = 48, 1.05
 # Per MWh, so that available generation is not curtailed without a gain.
-_RATHER_RUNS = 1e-3
+_PREFERENCE_FOR_RUNNING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def _first_row(study: Study) -> Study:
     alone.units, alone.costs = {**study.units, "storage": idle}, dict(study.costs)
     for table in ("gen", "sgen"):
         on_offer = study.units[table].wanted_mw[:, :1] > 0
-        price = study.costs[table].linear[:, :1] - _RATHER_RUNS * on_offer
+        price = study.costs[table].linear[:, :1] - _PREFERENCE_FOR_RUNNING * on_offer
         alone.costs[table] = replace(study.costs[table], linear=price)
     return alone
 

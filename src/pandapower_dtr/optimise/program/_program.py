@@ -171,8 +171,8 @@ class Program:
         """
         problem = self._problem()
         rows: Ints = np.arange(len(problem.row_lower))
-        if self.stepwise and self.stepwise.culprit is not None:
-            rows = self.stepwise.culprit
+        if self.stepwise and self.stepwise.infeasible_rows is not None:
+            rows = self.stepwise.infeasible_rows
         own, width = problem.matrix()[rows].tocsc(), len(self.cost)
         soft_rows = np.flatnonzero(row_weights[rows])
         soft_columns = np.intersect1d(

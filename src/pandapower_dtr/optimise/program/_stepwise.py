@@ -42,14 +42,14 @@ class Stepwise:
     """Takes the place of ``Highs``. ``steps`` gives the step of every column.
 
     Attributes:
-        culprit: After an infeasible solve, rows that are infeasible by themselves.
+        infeasible_rows: After an infeasible solve, rows that are infeasible by themselves.
     """
 
     def __init__(self, options: Mapping[str, Any], steps: Ints, tolerance: float) -> None:
         self._highs, self._steps, self._tolerance = Highs(options), steps, tolerance
         self._parts: list[_Part] = []
         self._codes: Ints = np.empty(0, dtype=np.int8)
-        self.culprit: Ints | None = None
+        self.infeasible_rows: Ints | None = None
         self._apart = np.ones(steps.max() + 1, dtype=bool)
         self.begin()
 
@@ -93,7 +93,7 @@ class Stepwise:
     def solve(self, problem: LinearProblem) -> Solution | None:
         if problem.integer.any():
             self._tie(np.arange(self._apart.sum()))
-        self._problem, self.culprit = problem, None
+        self._problem, self.infeasible_rows = problem, None
         self._split(problem)
         values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
         cost = problem.cost + self._price * (len(self._parts) > 1)
@@ -108,7 +108,7 @@ class Stepwise:
                 return self.solve(problem)
             if found is None:
                 if number == 0 or self._highs.solve_cold(self._with_any_past(part)) is None:
-                    self.culprit = part.rows
+                    self.infeasible_rows = part.rows
                     return None
                 self._tie(np.array([number]))
                 return self.solve(problem)

@@ -22,7 +22,7 @@ from ...thermal._limits import (
     temperature_limits,
 )
 from ...thermal._models import AnySpec
-from ._security import Security
+from ._settings import Security
 
 if TYPE_CHECKING:
     from ._study import Study
@@ -34,7 +34,7 @@ _FACTORS_IN_DOUBLE_PRECISION = 20_000_000
 _LEAST_FACTOR = 1e-8  # the solver would drop a smaller one
 
 
-class OutageFactors:
+class Lodfs:
     """The LODFs of one switching state: flow after = flow + Σ factors · flows of the tripped.
 
     A trip that cuts off load or generation is left out, unless it also moves flow to other
@@ -140,9 +140,9 @@ class Contingencies:
             if thermal.dynamic[row]:
                 self._stated[branches] = np.inf
 
-    def _factors(self, state: int) -> OutageFactors:
+    def _factors(self, state: int) -> Lodfs:
         flows = TripFlows(self.study.network, self._closed[state])
-        return OutageFactors(flows, self.trips, self._in_use, self.study.watched.outflows)
+        return Lodfs(flows, self.trips, self._in_use, self.study.watched.outflows)
 
     def states_in(self, steps: slice) -> Iterator[tuple[int, Ints]]:
         """Each switching state among these steps, and its positions in them."""

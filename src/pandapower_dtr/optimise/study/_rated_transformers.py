@@ -111,7 +111,7 @@ def read_transformers(
         limits.append((model.limits_plus or model.limits) if chosen == "dtr_plus" else model.limits)
         states.append(model.state_at_start(air[0]))
         if chosen != "str":
-            model_of([model.spec]).stand_in(f"dispatch of {describe(element)}")
+            model_of([model.spec]).convex_surrogate(f"dispatch of {describe(element)}")
             _check_start(element, states[-1], limits[-1], chosen, index[0])
     specs = [model.spec for model in models.values()]
     return Transformers(list(models), specs, strategies, limits, states, ambient_c)

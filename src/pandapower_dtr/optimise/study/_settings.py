@@ -1,13 +1,65 @@
 """The options of a dispatch, checked."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..._errors import InputError, check_number
 from ..._hashing import ADDED_LATER
-from ._security import Security
+from ..._plausible import check_plausible
+from ..._public import public
+from ...grid._tables import as_element
+from ...thermal._limits import Limits, require_limits
+
+
+@public
+@dataclass(frozen=True)
+class Security:
+    """What must hold after any one branch trips, with the dispatch unchanged.
+
+    Attributes:
+        reaction_min: How long DTR and DTR+ transformers must keep their emergency limits, in
+            minutes, whenever in a step the trip comes.
+        short_time_factor: What a statically rated branch may then carry, as a multiple of its
+            limit: a number, or the name of a column of the branch tables that holds one for each. A
+            branch's ``max_loading_percent_nminus1`` takes its place.
+        limits: The emergency limits, or a mapping from transformer to them. The default is IEC's
+            short-time limits for each size, which for units up to 2.5 MVA limit the current alone.
+        trips: Pairs (table, index) of line, trafo, trafo3w and impedance; by default all. Of
+            ``parallel`` units, one trips.
+
+    >>> Security(reaction_min=15, trips=[("line", 3)]).trips
+    (('line', 3),)
+    """
+
+    reaction_min: float = 30.0
+    short_time_factor: float | str = 1.25
+    limits: Limits | Mapping[Any, Limits] | None = None
+    trips: Iterable[tuple[str, int]] | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, object] = {
+            "reaction_min": check_number("reaction_min", self.reaction_min, above=0, at_most=44640)
+        }
+        check_plausible(checked)
+        if not isinstance(factor := self.short_time_factor, str):
+            checked["short_time_factor"] = check_number(
+                "short_time_factor", factor, above=0, at_most=10
+            )
+        if isinstance(self.limits, Mapping):
+            checked["limits"] = {as_element(k): require_limits(v) for k, v in self.limits.items()}
+        elif self.limits is not None:
+            require_limits(self.limits)
+        if self.trips is not None:
+            trips = list(self.trips) if isinstance(self.trips, Iterable) else []
+            if not trips or not all(isinstance(t, tuple | list) and len(t) == 2 for t in trips):
+                raise InputError(
+                    f'trips must list pairs such as ("line", 3), not {self.trips!r}', column="trips"
+                )
+            checked["trips"] = tuple(dict.fromkeys(as_element(tuple(trip)) for trip in trips))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """All the inputs of a dispatch, checked and turned into arrays over the whole horizon."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import compress
 
@@ -20,10 +20,11 @@ from ...grid._tables import (
     require_net,
     working_copy,
 )
-from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_doubts
+from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_warnings
+from ...grid.flow._ac import Schedule
 from ...grid.flow._costs import DEFAULT_COST_NOTE, has_costs, read_costs
 from ...grid.flow._network import read_network, unrated_notes
-from ...grid.flow._outages import Outage, closed_branches
+from ...grid.flow._outages import BRANCH_TABLES, Outage, closed_branches
 from ...grid.flow._sources import Sources
 from ...grid.flow._topology import SpanningForest, energised_nodes, islands, reactive_shares
 from ...grid.flow._units import read_units
@@ -91,7 +92,7 @@ class Study:
         if (by_switch := (self.loading_limit < own_limit).any(axis=1)).any():
             text = f"A switch's in_ka sets the limit of {by_switch.sum()} of the branches."
             report(Note("switch_limit", text, network.owners(np.flatnonzero(by_switch))))
-        report(*rating_doubts(net, self.transformers.elements), *unrated_notes(net, network))
+        report(*rating_warnings(net, self.transformers.elements), *unrated_notes(net, network))
         self.trips = Contingencies(self, settings.security) if settings.security else None
 
     def checked_limit_in(self, steps: slice) -> Floats:
@@ -233,3 +234,28 @@ class Study:
         """The loading of each thermal transformer: that of its most loaded winding."""
         loading: Floats = branch_loading[self.winding_triples].max(axis=1)
         return loading
+
+
+def schedule_of(study: Study, powers_mw: Mapping[str, Floats], steps: slice) -> Schedule:
+    """Loads keep their power factor; other units keep their reactive power."""
+    net, network = study.net, study.network
+    schedule = {(table, "p_mw"): power for table, power in powers_mw.items() if table != "ext_grid"}
+    for table in ("sgen", "load", "storage"):
+        schedule[table, "q_mvar"] = study.units[table].q_mvar[:, steps]
+    loads = study.units["load"]
+    change = (powers_mw["load"] - loads.wanted_mw[:, steps]) * loads.mvar_per_mw(steps)
+    schedule["load", "q_mvar"] = schedule["load", "q_mvar"] + change
+    for table in ("gen", "ext_grid"):
+        if study.profiles.covers(table, "vm_pu").any():
+            schedule[table, "vm_pu"] = study.profiles.get(table, "vm_pu")[:, steps]
+    if len(study.free_slacks):
+        angles = numbers(net, "ext_grid", "va_degree", 0.0)[:, None]
+        schedule["ext_grid", "va_degree"] = angles * np.ones(powers_mw["load"].shape[1])
+    for table in BRANCH_TABLES:
+        branches = network.branches_of(table)
+        tripped = network.in_service[branches, None] & ~study.closed[branches]
+        if tripped.any():
+            by_element = tripped.reshape(-1, len(net[table]), tripped.shape[1]).max(axis=0)
+            in_service = flags(net, table, "in_service", True)[:, None]
+            schedule[table, "in_service"] = (in_service & ~by_element[:, steps]) * 1.0
+    return {key: values for key, values in schedule.items() if len(values)}

@@ -28,13 +28,13 @@ from ...thermal._limits import (
     require_limits,
 )
 from ...thermal._models import model_of
-from ...thermal._seen_loading import unseen_loading
 from ...thermal._trip_times import Timeline
+from ...thermal._warnings import unseen_loading
 from ...thermal.models.kinds._schedule import Schedule
 from ...thermal.specs import _scenarios
 from .._result import DispatchResult, started_models
 from ._dispatched_flows import AfterTrip, DispatchedFlows, dispatched_loading
-from ._worst_moments import Survivor
+from ._survivor import Survivor
 
 Row: TypeAlias = dict[str, Any]
 
@@ -114,9 +114,9 @@ def screen_trips(
     order = urgency.sort_values(keys, ascending=[True, False, False]).index
     table = table.loc[order].reset_index(drop=True)
     left_out = not lines and _has_meshed_lines(screening.network)
-    doubts = screening.doubts(table)
-    table.attrs["notes"] = [_LINES_NOTE] * left_out + doubts
-    report(*(table.attrs["notes"] if lines is None else doubts))
+    warnings = screening.warnings(table)
+    table.attrs["notes"] = [_LINES_NOTE] * left_out + warnings
+    report(*(table.attrs["notes"] if lines is None else warnings))
     return table
 
 
@@ -149,7 +149,7 @@ class _Screening:
         self._flows = DispatchedFlows(result, steps)
         self.network = network = self._flows.network
         self._models = started_models(result)
-        self._failed, self._fan_doubts = with_fans(self._models) if fans_failed else ([], [])
+        self._failed, self._fan_warnings = with_fans(self._models) if fans_failed else ([], [])
         self._limits, self._dispatched = {}, {}
         for element, stored in self._models.items():
             table, index = element
@@ -180,15 +180,15 @@ class _Screening:
     def _positions(self, element: Element) -> Ints:
         return np.searchsorted(self._watched, self.network.branches_of(*element))
 
-    def doubts(self, table: pd.DataFrame) -> list[Note]:
-        doubts = list(self._fan_doubts)
+    def warnings(self, table: pd.DataFrame) -> list[Note]:
+        warnings = list(self._fan_warnings)
         highest = table.groupby(["survivor_table", "survivor"])["loading_max_pu"].max()
         for element, stored in self._models.items():
             spec = _scenarios.fans_failed(stored.spec) if element in self._failed else stored.spec
             loading = [highest.get(element, 0), self._dispatched[element].loading.max()]
-            if doubt := unseen_loading(spec, loading, element):
-                doubts.append(doubt)
-        return doubts
+            if warning := unseen_loading(spec, loading, element):
+                warnings.append(warning)
+        return warnings
 
     def rows(self) -> Iterator[Row]:
         network = self.network
@@ -234,7 +234,7 @@ class _Screening:
             ceilings = {name: or_infinite(getattr(limits, name)) for name in TEMPERATURES}
             if rise > _ROUNDING_PU:
                 ceilings["hot_spot_c"] = min(ceilings["hot_spot_c"], hottest)
-            if not (rise > _AFFECTED_PU or over_current or survivor.passes(ceilings)):
+            if not (rise > _AFFECTED_PU or over_current or survivor.exceeds(ceilings)):
                 continue
             (hot_spot, time), (top_oil, oil_time) = map(survivor.hottest, TEMPERATURES)
             minutes, cause, limit_time = survivor.least_time(limits)

@@ -14,7 +14,7 @@ from ..._public import public
 from ..._search import largest_within
 from ..._series import MAX_LOADING_PU, check_same_times, loading_values, refuse_where
 from ..._types import Floats
-from ...optimise.constraints.response._deferral_rows import match_moves, warn_of_short_delays
+from ...optimise.constraints.response._deferral import match_moves, warn_of_short_delays
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
 from ...thermal.models._state import AnyState

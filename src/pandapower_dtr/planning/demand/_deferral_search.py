@@ -17,7 +17,7 @@ from scipy.ndimage import uniform_filter1d
 from ..._errors import InfeasibleError, SolverError
 from ..._search import TOLERANCE, largest_within
 from ..._types import Bools, Floats, Ints
-from ...optimise.constraints.response._deferral_rows import (
+from ...optimise.constraints.response._deferral import (
     DeferralConstraints,
     define_deferral_constraints,
 )
@@ -30,8 +30,8 @@ from ._station import Station
 
 # In longest time constants. After ten, a cold start is forgotten to a few thousandths of a kelvin.
 _LEAD_IN, _RUN_OUT, _IDLE = 10, 2, 20
-_MOST_PASSES = 200
-_MOST_ROUNDS = 40
+_MOST_ITERATIONS = 200
+_MOST_WIDENINGS = 40  # of the stretches of time that are optimised
 # Only where the search for the largest multiplier looks first.
 _LIKELY_GAIN, _SUSPECTS = 1.15, 4
 _MOST_GAIN = 1e6
@@ -41,7 +41,7 @@ _LIFE_LEFT_OUT = 0.01
 # In p.u.·h moved: so high that carrying more always comes before moving less.
 _SCALE_WORTH = 1e5
 # A solution may exceed a limit by its tolerance; this much less demand is safely inside it.
-_MULTIPLIER_MARGIN, _STAND_IN_MARGIN = 3e-4, 1e-3
+_MULTIPLIER_MARGIN, _SURROGATE_MARGIN = 3e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class DeferralProblem:
         station, schedule = self.started(multiplier), self.firm(multiplier)
         needy, run_out_h = np.zeros(len(self.generation), dtype=bool), self._first_run_out_h
         forgiven = False
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_WIDENINGS):
             run = station.replay(self.loading(schedule))
             still_needy = station.excess_k(run) > 0
             if not still_needy.any():
@@ -105,7 +105,7 @@ class DeferralProblem:
         multiplier = _LIKELY_GAIN * guess
         needy = self._suspects(multiplier)
         needy |= self._steps_that_overdraw(station.replay(self.firm_loading(multiplier)))
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_WIDENINGS):
             rows = self._stretches(needy, run_out_h)
             schedule, forgiven = self._solve(rows, multiplier, maximise=True)
             multiplier = schedule.multiplier
@@ -128,7 +128,7 @@ class DeferralProblem:
         if not self.station.inexact:
             return self.least_energy(multiplier * (1 - _MULTIPLIER_MARGIN))
         # Two searches for offsets may end at slightly different points.
-        *first, last = _STAND_IN_MARGIN * 3.0 ** np.arange(7 if whole else 2)
+        *first, last = _SURROGATE_MARGIN * 3.0 ** np.arange(7 if whole else 2)
         for margin in first:
             with suppress(InfeasibleError):
                 return self.least_energy(multiplier * (1 - margin))
@@ -232,22 +232,22 @@ class DeferralProblem:
             loading: Floats = values[scale_column] * scaled + fixed + moved.sum(axis=0) * real
             return loading
 
-        def tidy(_: Solution, passes: int) -> bool:
-            if passes % 4 == 0:
+        def tidy(_: Solution, iteration: int) -> bool:
+            if iteration % 4 == 0:
                 program.drop_slack_cuts()
             return False
 
         def optimum(start: Floats) -> Floats | None:
             heat.begin(start, budget_h)
-            solution, settled = heat.solve(flow, tidy, _MOST_PASSES)
+            solution, settled = heat.solve(flow, tidy, _MOST_ITERATIONS)
             if not settled:
                 raise SolverError(
-                    f"deferral still exceeded a limit after {_MOST_PASSES} iterations"
+                    f"deferral still exceeded a limit after {_MOST_ITERATIONS} iterations"
                 )
             return None if solution is None else solution.values
 
-        # A stand-in's optimum is too rough for the search's own tolerance.
-        unit = multiplier * _STAND_IN_MARGIN / TOLERANCE if station.inexact else 1.0
+        # A surrogate's optimum is too rough for the search's own tolerance.
+        unit = multiplier * _SURROGATE_MARGIN / TOLERANCE if station.inexact else 1.0
 
         def shortfall(tried: Floats, _: object) -> Floats:
             values = optimum(self.started(tried.item() * unit).start)
@@ -270,7 +270,7 @@ class DeferralProblem:
         schedule.served[:, rows[real]] = stretch * served[:, real]
         if stretch > 1 + _ROUNDING:
             run = station.replay(self.loading(schedule))
-            # A stand-in stops a little short of the limits, which may still hold at full scale.
+            # A surrogate stops a little short of the limits, which may still hold at full scale.
             fits = station.excess_k(run).max() <= 0 and not station.overdraws_life(run)
             if not (station.inexact and fits):
                 advice = "largest_multiplier gives what it can carry"

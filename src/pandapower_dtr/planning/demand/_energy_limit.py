@@ -15,7 +15,7 @@ from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
 from ...thermal.models._state import AnyState
 from .._ceilings import HOT_SPOT, TOP_OIL, require_bounded
-from .._inputs import series_index
+from .._conditions import series_index
 from ._station import Station
 from .interior._interior_point import Plan, minimise
 
@@ -120,7 +120,7 @@ def energy_limit(
     index = series_index(ambient, "ambient")
     require_bounded(spec, limits, "energy_limit")
     if optimal:
-        model_of([spec]).stand_in('energy_limit with method="optimal"')
+        model_of([spec]).convex_surrogate('energy_limit with method="optimal"')
     idle = np.zeros(len(index))
     station = Station.of(
         "energy_limit", spec, index, ambient, limits, state, end, demand=idle, end=end
@@ -133,13 +133,13 @@ def energy_limit(
     loading = _optimal_loading(station) if optimal else _steady_loading(station, rated)
     profile, limited_by = station.report(loading)
     energy, hours = float(loading @ station.step_h), float(station.step_h.sum())
-    notes = _doubt_of_cold_start(warm, loading) if optimal and station.starts_steady else ()
+    notes = _cold_start_warning(warm, loading) if optimal and station.starts_steady else ()
     notes += station.notes_on(loading)[len(station.notes) :]
     report(*notes)
     return EnergyLimit(energy, energy / hours, limited_by, limits, profile, notes)
 
 
-def _doubt_of_cold_start(warm: Station, loading: Floats) -> tuple[Note, ...]:
+def _cold_start_warning(warm: Station, loading: Floats) -> tuple[Note, ...]:
     if warm.step_h.sum() > _START_FORGOTTEN * warm.memory_h:
         return ()
     try:

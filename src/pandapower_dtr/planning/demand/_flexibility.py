@@ -17,7 +17,7 @@ from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
 from ...thermal.models._state import AnyState
 from .._ceilings import require_bounded
-from .._inputs import numbers
+from .._conditions import numbers
 from ._intervals import interval_table, largest_interval_margin, plan_intervals
 from ._station import Station
 from .interior._store_plans import (

@@ -14,8 +14,8 @@ from ..._types import Floats, Ints
 from ...optimise.program._program import Program
 from ...optimise.program._solvers import Solution
 from ._station import Station
-from .lags._lag_rows import define_thermal_constraints
-from .lags._offsets import Offsets
+from .lags._correction import Offsets
+from .lags._lag_constraints import define_thermal_constraints
 from .lags._thermal import ThermalConstraints
 
 
@@ -44,7 +44,7 @@ class HeatProgram:
         self,
         flow: Callable[[Floats], Floats],
         tighten: Callable[[Solution, int], bool],
-        most_passes: int,
+        most_iterations: int,
     ) -> tuple[Solution | None, bool]:
         """The last solution, None if there is none, and whether it needs no more correction.
 
@@ -56,13 +56,13 @@ class HeatProgram:
         if correction := self.thermal.correction:
             correction.offsets = Offsets(correction.offsets.k)
         solution = None
-        for passes in range(1, most_passes + 1):
+        for iteration in range(1, most_iterations + 1):
             solution = self.program.solve()
             if solution is None:
                 if self.thermal.relax():
                     continue
                 return None, True
-            tightened, loading = tighten(solution, passes), np.abs(flow(solution.values))
+            tightened, loading = tighten(solution, iteration), np.abs(flow(solution.values))
             if not (self.thermal.refine(solution.values, loading[None]) or tightened):
                 return solution, True
         return solution, False

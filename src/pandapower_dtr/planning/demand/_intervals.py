@@ -25,7 +25,7 @@ Intervals: TypeAlias = list[tuple[slice, Station]]
 _ON_LIMIT_K = 0.04
 _SCAN_PU = 0.05
 # The margin is found this closely, and given as much too low so that it can be served.
-_RESOLUTION_PU, _STAND_IN_RESOLUTION_PU = 1e-4, 4e-3
+_RESOLUTION_PU, _SURROGATE_RESOLUTION_PU = 1e-4, 4e-3
 
 
 def plan_intervals(
@@ -97,7 +97,7 @@ def largest_interval_margin(station: Station, periods: Ints, shift: Planner) -> 
     The intervals change with the margin, so this scans and bisects.
     """
     demand = station.demand
-    resolution = _STAND_IN_RESOLUTION_PU if station.inexact else _RESOLUTION_PU
+    resolution = _SURROGATE_RESOLUTION_PU if station.inexact else _RESOLUTION_PU
 
     def works(margin: float, planner: Planner) -> bool:
         try:

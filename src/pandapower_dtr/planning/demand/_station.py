@@ -18,20 +18,19 @@ from ..._series import (
 from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec
-from ...thermal._seen_loading import unseen_loading
 from ...thermal._simulate import COLUMNS, simulate, steady_state
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._response import Response, Run
 from ...thermal.models._spec import ThermalSpec
 from ...thermal.models._stages import StagedCoolingSpec
 from ...thermal.models._state import AnyState, ThermalState
 from ...thermal.models._three_winding import WINDINGS, ThreeWindingSpec
 from .._ceilings import AGEING, critical_step
-from .._conditions import Conditions
-from .._inputs import series_index
+from .._conditions import Conditions, series_index
 from .lags._correction import (
     TEMPERATURE_TOLERANCE_K,
     inexact_units,
-    stand_in_start,
+    surrogate_start,
 )
 
 # Slightly above the constraints' own tolerance, for the heat that a part of a study leaves out.
@@ -42,7 +41,7 @@ _K_PER_PU = 100.0
 # How near a limit counts as on it, in the kelvin of Ceilings.excess_k and by its order of limits.
 # A replay further above is refused. 0.005 K is less than 0.1 % of life.
 _ON_LIMIT_K = np.array([0.005, 0.05, 0.05, 0.005])
-# A corrected stand-in may stop this far short of the limit that holds it back.
+# A corrected surrogate may stop this far short of the limit that holds it back.
 _NEAR_LIMIT_K = np.array([0.005, 1.0, 1.0, 0.4])
 
 
@@ -72,7 +71,7 @@ class Station(Conditions):
         index = series_index(loading, "loading")
         demand = loading_values(loading)
         station = cls.of(user, spec, index, ambient, limits, state, end, demand=demand, end=end)
-        station.model.stand_in(user)
+        station.model.convex_surrogate(user)
         return station
 
     @cached_property
@@ -83,7 +82,7 @@ class Station(Conditions):
     @cached_property
     def _start_lags(self) -> Floats:
         air = self.ambient_c[None]
-        return stand_in_start(self.model, self.start, air) if self.inexact else self.start
+        return surrogate_start(self.model, self.start, air) if self.inexact else self.start
 
     def replay(self, loading: Floats) -> Run:
         """The response of the exact model."""
@@ -128,8 +127,8 @@ class Station(Conditions):
 
     def notes_on(self, loading: Floats) -> tuple[Note, ...]:
         """``notes``, and a warning about a loading far beyond those that the spec was fitted to."""
-        doubt = unseen_loading(self.spec, loading)
-        return (*self.notes, doubt) if doubt else self.notes
+        warning = unseen_loading(self.spec, loading)
+        return (*self.notes, warning) if warning else self.notes
 
     @property
     def cool_pu(self) -> float:

@@ -15,7 +15,7 @@ from ...thermal._models import AnySpec
 from ...thermal.models._ageing import loss_of_life_percent
 from ...thermal.models._state import AnyState
 from .._ceilings import require_bounded
-from .._inputs import numbers
+from .._conditions import numbers
 from ._deferral import (
     Deferral,
     Flexible,

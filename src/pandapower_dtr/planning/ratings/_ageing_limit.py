@@ -13,10 +13,10 @@ from ..._public import public
 from ..._types import Floats
 from ...thermal._limits import Limits, require_limits
 from ...thermal._models import AnySpec, model_of, require_any_spec
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._ageing import relative_rate
 from .._ceilings import Ceilings
-from .._inputs import ambient_rows, numbers, time_weights
+from .._conditions import ambient_rows, numbers, time_weights
 from ._rating import loading_at_rate
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._errors import InputError, check_number
 from ..._series import ambient_values, time_index
 from ..._types import Floats
-from .._inputs import series_index, time_weights
+from .._conditions import series_index, time_weights
 
 
 def monthly_ambient(

@@ -16,18 +16,18 @@ from ..._types import Floats
 from ...thermal._horizon import Horizon
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._ageing import relative_rate
 from ...thermal.models._state import AnyState
 from .._ceilings import Ceilings, Names, require_bounded
+from .._conditions import ambient_rows
 from .._headroom import Headroom
-from .._inputs import ambient_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Beyond a century the time left counts as infinite.
-_FOR_EVER_H = 1e6
+_UNLIMITED_H = 1e6
 # After this many of the longest time constant, nothing changes any more.
 _SETTLING = 30
 _CLOSER_LOOKS = 3
@@ -120,7 +120,7 @@ class Outlook(Horizon):
                 allowed * hours - aged_h.sum(),
                 aged_h[-1] / held.step_h[-1] - allowed,
             )
-            if excess > 1e-9 * allowed and credit_h < excess * (_FOR_EVER_H - hours):
+            if excess > 1e-9 * allowed and credit_h < excess * (_UNLIMITED_H - hours):
                 return float(hours + credit_h / excess), "ageing_rate"
         return math.inf, None
 

@@ -13,9 +13,9 @@ from ..._public import public
 from ..._series import LOADING_RULES
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from .._ceilings import Ceilings, require_bounded
-from .._inputs import ambient_rows, numbers
+from .._conditions import ambient_rows, numbers
 from ._emergency import Outlook
 
 if TYPE_CHECKING:

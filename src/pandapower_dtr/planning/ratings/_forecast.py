@@ -14,12 +14,11 @@ from ..._types import Floats
 from ...thermal._horizon import Horizon
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._interface import Model
 from ...thermal.models._spec import ThermalSpec
 from ...thermal.models._state import AnyState
 from .._ceilings import Ceilings
-from ._forecast_doubts import hotter_after_lighter_loads, ratings_of_zero
 from ._forecast_emergency import emergency_ratings
 from ._forecast_inputs import (
     Durations,
@@ -33,6 +32,7 @@ from ._forecast_inputs import (
     rating_name,
 )
 from ._forecast_normal import Found, normal_ratings
+from ._forecast_warnings import hotter_after_lighter_loads, ratings_of_zero
 
 # Steps of all the units that are rated together, which bounds the memory.
 _CELLS = 30_000

@@ -18,7 +18,7 @@ from ._forecast_normal import KEPT_K, ON_LIMIT_K, Found
 
 # The search runs in this many p.u., so that it stops within 1e-4 p.u.
 _SCALE = 1e-4 / TOLERANCE
-_MOST_ROUNDS = 40
+_MOST_ITERATIONS = 40
 # Stands for a runaway, or for a limit that is left out.
 _FAR_K = 1e3
 # Pieces of steps in one response, which then stays in the cache.
@@ -41,20 +41,20 @@ def emergency_ratings(
     cells: Ints = np.arange(normal.loading.size)
     rating, limit = ceilings.current_pu.repeat(shape[1]), np.full(len(cells), CURRENT)
     slope = hot_spot_of(horizon.model.nominal.heat_slope(np.ones(1))).repeat(shape[1])
-    # Most often the worst moment is the end of a step before warmer ones, and else its start.
+    # Most often the worst time for a trip is the end of a step before warmer ones, and else its start.
     later = np.searchsorted(horizon.edges_h[1:-1], horizon.edges_h[1:] + duration_h / 2)
     warming = horizon.ambient[:, later] > horizon.ambient
-    moments = np.where(warming, horizon.step_h - INSTANT_H, INSTANT_H).ravel()
+    trip_h = np.where(warming, horizon.step_h - INSTANT_H, INSTANT_H).ravel()
     guess = 1.25 * trips.normal
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ITERATIONS):
         rating[cells], limit[cells] = trips.highest(
-            cells, moments, rating[cells], limit[cells], guess, slope[cells]
+            cells, trip_h, rating[cells], limit[cells], guess, slope[cells]
         )
-        cells, moments = trips.breaches(cells[rating[cells] > 0], rating)
+        cells, trip_h = trips.breaches(cells[rating[cells] > 0], rating)
         if not len(cells):
             return rating.reshape(shape), limit.reshape(shape)
         guess = rating[cells]
-    raise SolverError(f"the emergency ratings did not converge in {_MOST_ROUNDS} iterations")
+    raise SolverError(f"the emergency ratings did not converge in {_MOST_ITERATIONS} iterations")
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,13 @@ class _Trips:
     limit_c: Floats
 
     def highest(
-        self, cells: Ints, moments: Floats, high: Floats, limit: Ints, guess: Floats, slope: Floats
+        self, cells: Ints, trip_h: Floats, high: Floats, limit: Ints, guess: Floats, slope: Floats
     ) -> tuple[Floats, Ints]:
-        """The rating from one moment of each cell, up to ``high``, which ``limit`` has set."""
-        states = self._states(cells, moments)
+        """The rating for one trip time in each cell, up to ``high``, which ``limit`` has set."""
+        states = self._states(cells, trip_h)
 
         def excess(x: Floats, rows: Ints) -> Floats:
-            by_limit = self._excess_k(cells[rows], moments[rows], states[:, rows], x * _SCALE)
+            by_limit = self._excess_k(cells[rows], trip_h[rows], states[:, rows], x * _SCALE)
             worst: Floats = by_limit.max(axis=0)
             limit[rows[worst > 0]] = by_limit.argmax(axis=0)[worst > 0]
             return worst
@@ -90,14 +90,14 @@ class _Trips:
         return np.where(found == top, high, np.nan_to_num(found) * _SCALE), limit
 
     def breaches(self, cells: Ints, rating: Floats) -> tuple[Ints, Floats]:
-        """The cells whose rating breaks a limit from some moment, and the worst such moment."""
+        """The cells whose rating exceeds a limit for some trip time, and the worst such time."""
         horizon = self.horizon
         if not len(cells):
             return cells, np.empty(0)
 
-        def excess(cases: Ints, moments: Floats) -> Floats:
+        def excess(cases: Ints, trip_h: Floats) -> Floats:
             own = cells[cases]
-            by_limit = self._excess_k(own, moments, self._states(own, moments), rating[own])
+            by_limit = self._excess_k(own, trip_h, self._states(own, trip_h), rating[own])
             return np.asarray(by_limit.max(axis=0, keepdims=True))
 
         # From these times an emergency just reaches another step's weather.
@@ -108,7 +108,7 @@ class _Trips:
         )
         return cells[worst_k > KEPT_K], worst_h[worst_k > KEPT_K]
 
-    def _states(self, cells: Ints, moments: Floats) -> Floats:
+    def _states(self, cells: Ints, trip_h: Floats) -> Floats:
         states, steps = self.before[:, cells], len(self.horizon.step_h)
         for first in range(0, len(cells), _BATCH):
             rows = slice(first, first + _BATCH)
@@ -116,24 +116,24 @@ class _Trips:
             air, model = self.horizon.ambient.reshape(-1, 1)[own], self.horizon.model
             states[:, rows] = (
                 model.take(own // steps)
-                .respond(self.normal[own, None], air, moments[rows, None], self.before[:, own])
+                .respond(self.normal[own, None], air, trip_h[rows, None], self.before[:, own])
                 .end
             )
         return states
 
-    def _excess_k(self, cells: Ints, moments: Floats, states: Floats, loading: Floats) -> Floats:
+    def _excess_k(self, cells: Ints, trip_h: Floats, states: Floats, loading: Floats) -> Floats:
         """By limit, for emergencies that begin in ``states``; the current never counts."""
         horizon, steps = self.horizon, len(self.horizon.step_h)
         units, step = np.divmod(cells, steps)
         timeline = Timeline(horizon.edges_h[:-1])
-        pieces = timeline.last_steps(step, self.duration_h, moments) - step + 1
+        pieces = timeline.last_steps(step, self.duration_h, trip_h) - step + 1
         excess = np.full((4, len(cells)), -np.inf)
         for count in np.flatnonzero(np.bincount(pieces)).tolist():
             chosen = np.flatnonzero(pieces == count)
             for batch in np.array_split(
                 chosen, min(1 + len(chosen) * count // _BATCH, len(chosen))
             ):
-                met, length_h = timeline.outages(step[batch], self.duration_h, moments[batch])
+                met, length_h = timeline.outages(step[batch], self.duration_h, trip_h[batch])
                 air = horizon.ambient[units[batch, None], met]
                 run = horizon.model.take(units[batch]).respond(
                     loading[batch, None].repeat(count, 1),

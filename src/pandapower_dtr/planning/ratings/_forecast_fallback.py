@@ -9,7 +9,7 @@ import pandas as pd
 from ..._errors import InputError
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec
-from .._inputs import ambient_rows, numbers
+from .._conditions import ambient_rows, numbers
 from ._climate import monthly_ambient
 from ._forecast import rate
 from ._forecast_inputs import Durations, Each, checked_units
@@ -21,7 +21,7 @@ _SEASONS = {
     "Jun-Aug": (6, 7, 8),
     "Sep-Nov": (9, 10, 11),
 }
-# Long enough for coolers that cycle to show their worst moment.
+# Long enough for coolers that cycle to show their highest temperature.
 _STEP_H = 6.0
 
 
@@ -102,7 +102,7 @@ def seasonal_ratings(
     for season, given in (_SEASONS if seasons is None else seasons).items():
         months = np.unique(numbers(f"a month of {season}", given, at_least=1, at_most=12))
         if (months % 1).any():
-            raise InputError(f"the months of {season} must be whole numbers", column="seasons")
+            raise InputError(f"the months of {season} must be integers", column="seasons")
         times = pd.DatetimeIndex([f"2001-{month:02.0f}-15" for month in months])
         ambient[season] = monthly_ambient(history, times, quantile=quantile).max()
     if not ambient:

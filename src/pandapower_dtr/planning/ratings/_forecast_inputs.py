@@ -16,7 +16,7 @@ from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec
 from .._ceilings import require_bounded
-from .._inputs import numbers
+from .._conditions import numbers
 
 _Value = TypeVar("_Value")
 Each: TypeAlias = _Value | Mapping[Any, _Value]

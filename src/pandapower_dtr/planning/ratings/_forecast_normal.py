@@ -20,7 +20,7 @@ KEPT_K = 0.01
 """The searches stop this close above a limit."""
 ON_LIMIT_K = 0.05
 """A unit that has followed its ratings may be this far over a limit, and still counts as on it."""
-_FREE_ROUNDS, _MOST_ROUNDS = 16, 120
+_FREE_ITERATIONS, _MOST_ITERATIONS = 16, 120
 _SETTLED_PU = 1e-4
 # In oil time constants. A longer fade is smoother, and gives up more.
 _FADE = 0.5
@@ -36,12 +36,12 @@ def normal_ratings(horizon: Horizon, ceilings: Ceilings, steady: Floats, limit: 
     bounds = _Bounds.of(horizon, ceilings, steady)
     rating, units = bounds.highest.copy(), np.arange(len(steady))
     by_oil = bounds.lost[1].copy()
-    for round_ in range(_MOST_ROUNDS):
+    for round_ in range(_MOST_ITERATIONS):
         own, now = bounds.take(units), rating[units]
         within_k, handed_on_k = own.excess_k(horizon.take(units), now)
         safe = np.maximum(within_k, handed_on_k).max(axis=(0, 2)) <= KEPT_K
-        if lowering := round_ >= _FREE_ROUNDS:
-            boldness = 1.2 ** (round_ - _FREE_ROUNDS)
+        if lowering := round_ >= _FREE_ITERATIONS:
+            boldness = 1.2 ** (round_ - _FREE_ITERATIONS)
             within_k, handed_on_k = (
                 np.where(excess > KEPT_K, excess * boldness, -np.inf)
                 for excess in (within_k, handed_on_k)
@@ -57,7 +57,7 @@ def normal_ratings(horizon: Horizon, ceilings: Ceilings, steady: Floats, limit: 
             by_ageing = (ceilings.ageing_c < ceilings.hot_spot_c) & ~bounds.lost[0]
             cause = np.where(by_oil, TOP_OIL, np.where(by_ageing, AGEING, HOT_SPOT))
             return rating, np.where(rating < steady, cause, limit)
-    raise SolverError(f"the normal ratings did not converge in {_MOST_ROUNDS} iterations")
+    raise SolverError(f"the normal ratings did not converge in {_MOST_ITERATIONS} iterations")
 
 
 def _ahead(cut: Floats, horizon: Horizon, units: Ints) -> Floats:

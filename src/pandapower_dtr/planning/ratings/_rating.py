@@ -9,11 +9,11 @@ from ..._notes import report
 from ..._types import Floats
 from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._ageing import hot_spot_at_rate
 from ...thermal.models._interface import Model
 from .._ceilings import Ceilings, require_bounded
-from .._inputs import ambient_rows
+from .._conditions import ambient_rows
 
 
 def rating(
@@ -34,7 +34,7 @@ def rating(
         - ``rating_pu``: The rating, in p.u. It is 0 where a limit is exceeded even without load.
         - ``limited_by``: The field of Limits that sets it, the spec's ``current_cap_pu``, or
           "bubbles".
-        - ``normal_ageing_pu``: The part of the rating that uses life no faster than time passes.
+        - ``normal_ageing_pu``: The rating, reduced so that the ageing rate is at most 1.
 
     References:
         Daminov (2022), Dynamic Thermal Ratings of Power Transformers, PhD thesis, chapter II.

@@ -15,7 +15,7 @@ from ...thermal._limits import Limits
 from ...thermal._models import AnySpec, model_of
 from ...thermal.models._ageing import relative_rate
 from .._ceilings import require_bounded
-from .._inputs import ambient_rows, time_weights
+from .._conditions import ambient_rows, time_weights
 from ._climate import quantiles
 from ._rating import loading_at_rate, rating
 

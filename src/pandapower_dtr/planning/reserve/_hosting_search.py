@@ -33,14 +33,14 @@ class Answer:
     kept: Trial
     broken: Trial | None
     present: Trial
-    doubts: tuple[Note, ...]
+    warnings: tuple[Note, ...]
 
 
 def find_largest(
     trials: Trials, study: Study, kind: str, first_mw: float, tolerance: float
 ) -> Answer:
     """Search upwards from no change, or downwards if the net is already overloaded."""
-    present, doubts = trials.run(0.0), []
+    present, warnings = trials.run(0.0), []
     feeds = len(trials.case.net.sgen) or (study.units["load"].wanted_mw < 0).any()
     if isinstance(present.outcome, InfeasibleError) and feeds:
         trials = replace(trials, case=trials.case.with_curtailable_generation(study))
@@ -48,7 +48,7 @@ def find_largest(
             f"The net as it is has {present.outcome}. Its fixed sgens and any negative load are "
             "taken as curtailable."
         )
-        doubts.append(Note("existing_overload", text))
+        warnings.append(Note("existing_overload", text))
         present = trials.run(0.0)
     trials = replace(trials, usual=present.result)
     # Budgets, dates and the user's own constraints tie a few days to the rest of the study.
@@ -57,9 +57,9 @@ def find_largest(
     by_spells = not (tied or options.get("extra_constraints"))
     ceiling_mw = _BOUNDLESS * (study.power_scale_mw + first_mw) / trials.shape.max()
     search = Search(trials, tolerance, 0.0, ceiling_mw, by_spells)
-    search.kept = kept = trials.judge(0.0, present.result, present.doubts)
+    search.kept = kept = trials.judge(0.0, present.result, present.warnings)
     if not present.kept:
-        doubts.extend(_present_trouble(trials, present))
+        warnings.extend(_present_trouble(trials, present))
         search.record(trials.run(_SMALL * trials.scale_mw * max(tolerance, _LEAST_ROOM)))
     if not search.broken:
         search.widen(first_mw)
@@ -67,8 +67,8 @@ def find_largest(
     elif (cure := _cure(replace(trials, curing=kind), present, study, tolerance)).kept:
         search = cure
     kept = search.kept or kept
-    doubts.extend(_displacement(trials, kept))
-    return Answer(kept, search.broken, present, tuple(doubts))
+    warnings.extend(_displacement(trials, kept))
+    return Answer(kept, search.broken, present, tuple(warnings))
 
 
 def _cure(trials: Trials, present: Trial, study: Study, tolerance: float) -> "Search":
@@ -179,20 +179,20 @@ class Search:
         """Only a size that is not kept tells how far the limit is, so aim just above it."""
         low, high = self._low, broken.size_mw
         root = self._spell_root(broken.worst_step, high) if SHORTFALL in broken.excess else None
-        doubt, past = 0.0, 0.4
+        uncertainty, past = 0.0, 0.4
         if root is None or not low - width / 2 < root < high:
             root, past = self._secant_root(broken), -0.1
             if root is None or root >= high:
                 return (low + high) / 2
-            doubt = (high - root) / 10 if self._root is None else abs(root - self._root) / 2
+            uncertainty = (high - root) / 10 if self._root is None else abs(root - self._root) / 2
             self._root = root
         near = min(width, self._width(root))
         if root < low - near / 2:
             return low + (high - low) / 3
         if high - root < 0.8 * near:
             return high - 0.95 * near
-        if doubt > near:
-            return min(root + doubt, (max(root, low) + high) / 2)
+        if uncertainty > near:
+            return min(root + uncertainty, (max(root, low) + high) / 2)
         return low + 0.95 * near if root - low < 0.8 * near else root + past * near
 
     def _secant_root(self, broken: Trial) -> float | None:

@@ -46,7 +46,7 @@ class Trial:
     excess: dict[Hashable, float] = field(default_factory=dict)
     unserved_mw: Floats = field(default_factory=lambda: np.zeros(1))
     displaced_mw: Floats = field(default_factory=lambda: np.zeros(1))
-    doubts: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
     @property
     def kept(self) -> bool:
@@ -100,7 +100,9 @@ class Trials:
                 return Trial(size_mw, error)
         return self.judge(size_mw, result, tuple(warnings_among(notes)))
 
-    def judge(self, size_mw: float, result: DispatchResult, doubts: tuple[Note, ...] = ()) -> Trial:
+    def judge(
+        self, size_mw: float, result: DispatchResult, warnings: tuple[Note, ...] = ()
+    ) -> Trial:
         step_h, shape = self.case.step_h, self.shape.loc[self.case.index].to_numpy()
         unserved, displaced = np.zeros((2, len(step_h)))
         if self.unit:
@@ -121,7 +123,7 @@ class Trials:
                 excess[SHORTFALL] = float(np.sqrt(short @ step_h) - np.sqrt(allowed))
         elif short.any():
             excess[SHORTFALL] = float((short / np.maximum(shape, 0.01 * shape.max())).max())
-        return Trial(size_mw, result, excess, unserved, displaced, doubts)
+        return Trial(size_mw, result, excess, unserved, displaced, warnings)
 
     def lost_mw(self, result: DispatchResult, kind: str) -> pd.DataFrame:
         """By (table, index), what the net's own units lose while they have a supply."""

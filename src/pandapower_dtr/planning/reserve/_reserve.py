@@ -14,13 +14,12 @@ from ..._series import MAX_LOADING_PU, finite_values, loading_values
 from ..._types import Floats
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.models._state import AnyState
 from ...thermal.specs._scenarios import tap_factors
 from .._ceilings import Ceilings, critical_step, require_bounded
-from .._conditions import Conditions
+from .._conditions import Conditions, numbers, series_index
 from .._headroom import Headroom
-from .._inputs import numbers, series_index
 from ._growth import Growth, check_growth, growth_table
 from ._late_coolers import warn_of_lighter_loads
 

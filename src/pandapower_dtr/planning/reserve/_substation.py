@@ -15,11 +15,11 @@ from ..._series import MAX_LOADING_PU, ambient_values, finite_values, refuse_whe
 from ..._types import Floats, Ints
 from ...thermal._limits import Limits, or_infinite
 from ...thermal._models import AnySpec, model_of
-from ...thermal._seen_loading import unseen_loading
+from ...thermal._warnings import unseen_loading
 from ...thermal.specs._scenarios import tap_factors
 from .._ceilings import Ceilings, require_bounded
+from .._conditions import series_index
 from .._headroom import Headroom
-from .._inputs import series_index
 from ._late_coolers import warn_of_lighter_loads
 from ._reserve import PERMITTED_PU, check_permitted, firm_capacity, too_hot_unloaded, warn_of_swing
 

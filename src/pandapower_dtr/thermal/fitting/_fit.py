@@ -15,7 +15,7 @@ from ..._types import Bools, Floats
 from .._readings import Readings, gather_readings, with_stages
 from ..models._spec import ThermalSpec
 from ..models._stages import StagedCoolingSpec
-from . import _fit_doubts as doubts
+from . import _fit_warnings as checks
 from ._estimators import (
     HIGHEST,
     LOWEST,
@@ -81,7 +81,7 @@ class TopOilFit:
     @property
     def unidentified(self) -> tuple[str, ...]:
         """The parameters that the data do not determine, such as "x" or "x of stage 1"."""
-        return doubts.unidentified(self.parameters)
+        return checks.unidentified(self.parameters)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the measured and fitted top oil over time, with the held-out period shaded.
@@ -170,12 +170,12 @@ def fit_top_oil(
     if method == "nonlinear":
         estimate, noise_k = fit_response(guess, training, free)
         other = logged.shifted(-1 - shift)[:split]
-        notes = doubts.timing(guess, other, free, noise_k, "end" if at_start else "start")
+        notes = checks.timing(guess, other, free, noise_k, "end" if at_start else "start")
     else:
         estimate, coefficients, history = _fit_linear(
             guess.specs[0], training, method, forgetting, index[-shift:]
         )
-        notes = doubts.bias(guess, training, estimate) if forgetting == 1 else []
+        notes = checks.bias(guess, training, estimate) if forgetting == 1 else []
     parameters = _parameter_table(guess, estimate, free)
     unit = guess.with_values(parameters.value.to_numpy().reshape(free.shape))
     seen_pu = loads_seen(guess, training, free, forgetting)
@@ -199,12 +199,12 @@ def fit_top_oil(
         spec, levels, more = staged_spec(base, unit, training, fitted[:split], held)
         parameters = pd.concat([parameters, levels]).sort_index(level=0, sort_remaining=False)
         table["stage"] = np.where(logged.broken, np.nan, logged.stage)[logged.logged]
-        notes = doubts.cooling(unit, seen_pu) + more + moved + notes
+        notes = checks.cooling(unit, seen_pu) + more + moved + notes
     notes = [
-        *doubts.identity(parameters, training),
-        *doubts.light_load(seen_pu),
-        *doubts.unphysical(unit, free),
-        *doubts.errors(rmse_k, holdout_rmse_k),
+        *checks.identity(parameters, training),
+        *checks.light_load(seen_pu),
+        *checks.unphysical(unit, free),
+        *checks.errors(rmse_k, holdout_rmse_k),
         *notes,
     ]
     coded = tuple(Note("fit_quality", text) for text in notes)

@@ -81,7 +81,7 @@ class Model(ABC):
     def steady(self, loading: Floats, ambient: Floats | float) -> tuple[Floats, Floats]:
         """The highest top oil and hot spot, in °C, after a long time at each loading."""
 
-    def stand_in(self, user: str) -> Parameters:
+    def convex_surrogate(self, user: str) -> Parameters:
         """A convex approximation by three lags, for an optimiser that then replays its answer."""
         require_convex(self.nominal.x.min(initial=1), self.nominal.y.min(initial=1), user)
         return self.nominal

@@ -21,8 +21,7 @@ from .._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
 from .._power_flow import PowerFlow
 from .._set_points import REACTIVE_TABLES, VOLTAGE_TABLES, SetPoints
 from ._ac_limits import AC_LIMIT, AcLimits, limited_in_ac
-from ._ac_point import AcPoint
-from ._controls import Controls
+from ._ac_point import AcPoint, Controls
 
 WINDING_CURRENT = "winding current"
 

@@ -13,23 +13,23 @@ import pandas as pd
 from ...._series import HOUR
 from ...._types import Floats, Ints
 from ....grid._demand_columns import Curtailments, Deferrals, Stores, read_demand_response
-from ...driver._review import NOT_WHOLE, Review
+from ...driver._review import NOT_INTEGER, Review
 from ...program._program import Program
 from ...program._terms import Term, add_constraint, add_variable
 from ...study._study import Study
 from .._family import Candidate, Carried, Family, LoadChange, Outcome, Window
-from ._curtailment_rows import (
+from ._curtailment import (
     CurtailmentConstraints,
     define_curtailment_constraints,
     fatigue_weights,
 )
-from ._deferral_rows import (
+from ._deferral import (
     DeferralConstraints,
     define_deferral_constraints,
     last_step_allowed,
     warn_of_short_delays,
 )
-from ._store_rows import StoreConstraints, define_store_constraints
+from ._store import StoreConstraints, define_store_constraints
 
 # Per MWh, in the objective only, so that a free offer is not used without a gain.
 _LEAST_PRICE = 1e-3
@@ -37,7 +37,7 @@ _LEAST_PRICE = 1e-3
 _LEAST_SHARE_OF_ENERGY_PRICE = 0.005
 _DEBT_SHARE_OF_SHED_COST = 0.99
 # Per MWh, in place of the shed cost of a load that may not be shed.
-_DEAREST_DEBT = 1e5
+_HIGHEST_DEBT_PRICE = 1e5
 _LONGEST_FORESIGHT_H = 168.0
 _COLUMNS = ("moved_mw", "returned_mw", "curtailed_mw", "owed_mwh", "response_cost")
 
@@ -70,7 +70,7 @@ class _Response(Family):
         self._loads, self._price = loads, price[:, None]
         self._steering_price = np.maximum(self._price, _least_price(self.study))
         shed_cost = self.study.shed_cost[loads, None]
-        shed_cost = np.where(np.isfinite(shed_cost), shed_cost, _DEAREST_DEBT)
+        shed_cost = np.where(np.isfinite(shed_cost), shed_cost, _HIGHEST_DEBT_PRICE)
         self._debt_price = np.maximum(_DEBT_SHARE_OF_SHED_COST * shed_cost - self._price, 0)
 
     def _define_change(
@@ -188,7 +188,7 @@ class CurtailedLoads(_Response):
         self._calls.load(available, self._steering_price, np.maximum(allowed_h - self._used_h, 0))
 
     def evaluate(self, candidate: Candidate) -> Review:
-        return Review() if self._calls.keeps_caps(candidate.values) else NOT_WHOLE
+        return Review() if self._calls.keeps_caps(candidate.values) else NOT_INTEGER
 
     def update(self, candidate: Candidate) -> None:
         if not self._calls.keeps_caps(candidate.values):

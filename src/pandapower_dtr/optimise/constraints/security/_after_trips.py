@@ -90,7 +90,7 @@ class AfterTrips:
 class AcAfterTrips(AfterTrips):
     """The same by the AC power flow of every secured trip, as no estimate foresees a low voltage.
 
-    Where a trip has no AC solution, the DC flows stand in. ``known`` has the trips, branches and
+    Where a trip has no AC solution, the DC flows are used. ``known`` has the trips, branches and
     steps beside the worst ones that ``loading_at`` will be asked for.
 
     Attributes:

@@ -12,11 +12,11 @@ from ...._errors import InfeasibleError, InputError, SolverError, check_number
 from ...._notes import Note, report, worst_of_each
 from ...._public import public
 from ...._types import Floats
-from ....optimise.constraints.response._curtailment_rows import fatigue_weights
+from ....optimise.constraints.response._curtailment import fatigue_weights
 from ....thermal._limits import Limits
 from ....thermal._models import AnySpec
 from ....thermal.models._state import AnyState
-from ..._inputs import numbers
+from ..._conditions import numbers
 from .._station import Station
 from ._curtailment_program import CurtailmentProblem
 from ._curtailment_search import Attempt, CurtailmentSearch

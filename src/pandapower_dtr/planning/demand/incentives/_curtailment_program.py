@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ...._types import Bools, Floats, Ints
-from ....optimise.constraints.response._curtailment_rows import (
+from ....optimise.constraints.response._curtailment import (
     CurtailmentConstraints,
     define_curtailment_constraints,
 )

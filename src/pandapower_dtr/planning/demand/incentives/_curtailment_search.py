@@ -7,12 +7,12 @@ import numpy as np
 
 from ...._types import Floats
 from ....optimise.program._solvers import Solution
-from ..lags._offsets import ON_LIMIT_K, Offsets
+from ..lags._correction import ON_LIMIT_K, Offsets
 from ._curtailment_guess import FirstGuesses
 from ._curtailment_program import CurtailmentProblem, CurtailmentProgram
 
-_MOST_PASSES = 60
-_PASSES_BEFORE_MARGINS_GROW = 4
+_MOST_ITERATIONS = 60
+_ITERATIONS_BEFORE_MARGINS_GROW = 4
 # A step that is to count as cool is held this far below the threshold.
 _MARGIN_K = 1e-4
 # The start is good already, so the solver's time goes to its bound.
@@ -58,7 +58,7 @@ class CurtailmentSearch:
         if not proven and (guess := self._guess(hours)) is not None:
             self._consider(guess)
             self._polish(model.decisions(guess), hours)
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_ITERATIONS):
             best, seconds = self.best(hours), deadline - time.monotonic()
             if self._closes(hours, bound, gap) or seconds <= 0:
                 break
@@ -99,7 +99,7 @@ class CurtailmentSearch:
         def cut_cost(solution: Solution, _: int) -> bool:
             return model.cut_cost(solution.values) > gap / 4 * solution.objective
 
-        solution, _ = model.solve(model.flow, cut_cost, _MOST_PASSES)
+        solution, _ = model.solve(model.flow, cut_cost, _MOST_ITERATIONS)
         if solution is None:
             return np.inf
         if np.isinf(hours):
@@ -121,11 +121,11 @@ class CurtailmentSearch:
             model.add_tangents(curtailed, curtailed.sum(axis=0) > 0)
             model.hold_below_threshold(margin_k)
 
-        def hold_cool(solution: Solution, passes: int) -> bool:
+        def hold_cool(solution: Solution, iteration: int) -> bool:
             curtailed = calls.curtailed(solution.values)
             self._consider(curtailed)
             excess_k = problem.excess_k(problem.replay(curtailed)) * cool
-            if passes > _PASSES_BEFORE_MARGINS_GROW:
+            if iteration > _ITERATIONS_BEFORE_MARGINS_GROW:
                 margin_k[:] += excess_k.clip(0)
             if excess_k.max() > 0:
                 approach(curtailed)
@@ -147,7 +147,7 @@ class CurtailmentSearch:
 
         approach(calls.curtailed(decisions))
         model.solve(
-            model.flow, follow_exact if problem.station.inexact else hold_cool, _MOST_PASSES
+            model.flow, follow_exact if problem.station.inexact else hold_cool, _MOST_ITERATIONS
         )
 
     def _consider(self, curtailed: Floats) -> None:

@@ -19,7 +19,7 @@ from ...._types import Bools, Floats
 from .._station import Station
 from ..lags._correction import Correction
 from ._stage_system import StageSystem
-from ._thermal_rows import PEAK_ALLOWANCE_K, ThermalRows
+from ._thermal_limits import PEAK_ALLOWANCE_K, ThermalLimits
 
 Terms: TypeAlias = Mapping[str, Floats | float]
 
@@ -34,7 +34,7 @@ _LIFE_KEPT = 1e-5
 # The life's integral jumps by up to this share where a step changes its quadrature rule.
 _LIFE_NOISE = 2e-4
 _TO_BOUNDARY = 0.995
-_MOST_ROUNDS, _MOST_CORRECTIONS = 6, 80
+_MOST_PEAK_CUTS, _MOST_CORRECTIONS = 6, 80
 _MOST_HALVINGS = 30
 _TRUSTED_ERROR = 0.3
 _MISSED_PEAK_K = PEAK_ALLOWANCE_K + 0.004
@@ -69,7 +69,7 @@ class Plan:
 class _Search:
     """The iterate. Slacks and multipliers have shape (row, time), with the plan's rows first."""
 
-    def __init__(self, plan: Plan, thermal: ThermalRows) -> None:
+    def __init__(self, plan: Plan, thermal: ThermalLimits) -> None:
         self.plan, self.thermal = plan, thermal
         self.steps = len(thermal.station.step_h)
         states = _LAGS + ["owed"] * (plan.account is not None)
@@ -205,7 +205,7 @@ def _room(positive: Floats, step: Floats) -> float:
     return 1 / max(1.0, -float((step / positive).min()))
 
 
-def _optimum(plan: Plan, thermal: ThermalRows) -> dict[str, Floats]:
+def _optimum(plan: Plan, thermal: ThermalLimits) -> dict[str, Floats]:
     search = _Search(plan, thermal)
     if not any(search.iterate() for _ in range(_MOST_ITERATIONS)):
         raise SolverError(f"the optimiser did not converge in {_MOST_ITERATIONS} iterations")
@@ -219,7 +219,7 @@ def _minimise_corrected(plan: Plan, station: Station, no_peaks: Floats) -> dict[
     last = np.arange(len(step_h))[None] == len(step_h) - 1
     budget_h = np.where(last, station.life_budget_h, np.inf)
     for _ in range(_MOST_CORRECTIONS):
-        thermal = ThermalRows(station, no_peaks, correction)
+        thermal = ThermalLimits(station, no_peaks, correction)
         try:
             with np.errstate(all="ignore"):  # offsets may leave no solution, and then it diverges
                 found = _optimum(plan, thermal)
@@ -238,8 +238,8 @@ def minimise(plan: Plan, station: Station) -> dict[str, Floats]:
     peaks_h = np.empty((0, len(station.step_h)))
     if station.inexact:
         return _minimise_corrected(plan, station, peaks_h)
-    for _ in range(_MOST_ROUNDS):
-        found = _optimum(plan, ThermalRows(station, peaks_h, None))
+    for _ in range(_MOST_PEAK_CUTS):
+        found = _optimum(plan, ThermalLimits(station, peaks_h, None))
         peak_c, offset_h = station.lags(found["loading"]).curves.peak()
         missed = (peak_c > station.ceilings.hot_spot_c + _MISSED_PEAK_K) & (offset_h > 0)
         if not missed.any():

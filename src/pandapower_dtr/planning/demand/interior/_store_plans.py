@@ -22,7 +22,7 @@ NEGLIGIBLE_PU = 1e-5
 _POWER_TIE_BREAK = 1e-3
 _WAITING_TIE_BREAK_PER_H = 1e-5
 # The largest margin is given this much too low, so that it can be served.
-_ROOM_PU, _STAND_IN_ROOM_PU = 1e-4, 4e-3
+_ROOM_PU, _SURROGATE_ROOM_PU = 1e-4, 4e-3
 _TRICKLE_PU = 0.02
 _MOST_SECANT_STEPS = 30
 
@@ -133,7 +133,7 @@ def largest_margin(station: Station, demand: Floats, periods: Ints) -> float | N
     The margin was there before the study too, so ``station`` is given without a start.
     """
     mean = _period_means(station, demand, periods)
-    left = _STAND_IN_ROOM_PU if station.inexact else _ROOM_PU
+    left = _SURROGATE_ROOM_PU if station.inexact else _ROOM_PU
 
     def room(margin: float, carried: Floats) -> float:
         started = station.after(demand[0] + margin)

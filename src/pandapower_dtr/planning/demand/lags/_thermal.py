@@ -1,8 +1,8 @@
 """The thermal constraints of one transformer's demand response.
 
-The lags are linear in their heat inputs, and the heat inputs are curves of the loading. ``LagRows``
-holds the linear part. ``ThermalConstraints.refine`` replays each solution through the exact model
-and adds tangents where the two differ, until the replay keeps the limits.
+The lags are linear in their heat inputs, and the heat inputs are curves of the loading.
+``LagConstraints`` holds the linear part. ``ThermalConstraints.refine`` replays each solution
+through the exact model and adds cutting planes where the two differ, until no limit is exceeded.
 """
 
 import numpy as np
@@ -15,13 +15,12 @@ from ....thermal.models._interface import highest_winding
 from ....thermal.models._parameters import OIL, OIL_FLOW
 from ....thermal.models._response import Response, step_curves
 from ._correction import TEMPERATURE_TOLERANCE_K, Correction
-from ._heat_inputs import HEAT_TOLERANCE_K
-from ._lag_rows import LagRows
+from ._lag_constraints import HEAT_TOLERANCE_K, LagConstraints
 
-_PASSES_BEFORE_RATCHET = 12
+_ITERATIONS_BEFORE_RATCHET = 12
 
 
-class ThermalConstraints(LagRows):
+class ThermalConstraints(LagConstraints):
     """The thermal constraints, tightened until the exact replay keeps the limits."""
 
     def refine(self, values: Floats, loading: Floats) -> bool:
@@ -30,7 +29,7 @@ class ThermalConstraints(LagRows):
         False means that the replay keeps every temperature within TEMPERATURE_TOLERANCE_K of its
         limit and overdraws no budget. ``loading`` is as for ``Model.respond``.
         """
-        self._passes += 1
+        self._iterations += 1
         exact = self.replay(highest_winding(loading))
         booked_h = values[self.aged_columns]
         peak, peak_offset_h = exact.curves.peak()
@@ -95,13 +94,15 @@ class ThermalConstraints(LagRows):
         cap = self._program.upper[columns]
         uncut = self._overshoots & (exact.loading < self.tangents.slow_convex_from)
         invented = uncut & (values[columns] > true + HEAT_TOLERANCE_K) & wrong[:, None]
-        stale = (cap < true - TEMPERATURE_TOLERANCE_K) & (self._passes < _PASSES_BEFORE_RATCHET)
+        stale = (cap < true - TEMPERATURE_TOLERANCE_K) & (
+            self._iterations < _ITERATIONS_BEFORE_RATCHET
+        )
         cap = np.where(stale, np.where(uncut, true, np.inf), cap)
         self._program.upper[columns] = np.where(invented, true, cap)
         return bool(stale.any())
 
     def _cut_peaks(self, where: Bools, offset_h: Floats) -> None:
-        """The hot spot ≤ its limit at the moment inside the step when the replay peaked."""
+        """The hot spot ≤ its limit at the time inside the step when the replay peaked."""
         if where.any():
             decay = np.exp(-offset_h / self.parameters.tau_h)[:, where]
             columns, coefficients = self.step_terms(where, np.ones(where.sum()), decay)

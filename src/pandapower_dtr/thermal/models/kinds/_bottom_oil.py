@@ -57,7 +57,7 @@ class BottomOilModel(Model):
     def take(self, cases: Ints) -> Self:
         return replace(self, nominal=self.nominal.take(cases))
 
-    def stand_in(self, user: str) -> Parameters:
+    def convex_surrogate(self, user: str) -> Parameters:
         raise InputError(
             f"{user} cannot optimise a BottomOilSpec, whose heat has no convex form; optimise with "
             "a ThermalSpec and simulate the schedule with this one",

@@ -91,10 +91,10 @@ class CompoundModel(Model):
         taps = None if self.tap_loss is None else self.tap_loss[cases]
         return replace(self, nominal=self.nominal.take(cases), tap_loss=taps)
 
-    def stand_in(self, user: str) -> Parameters:
+    def convex_surrogate(self, user: str) -> Parameters:
         if self.corrected:
             raise corrected_law_error(user)
-        return super().stand_in(user)
+        return super().convex_surrogate(user)
 
     def at_stage(self, stage: int) -> Self:
         return replace(self, switching=Schedule.fixed(stage % len(self.stages)))

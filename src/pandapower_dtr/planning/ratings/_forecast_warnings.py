@@ -11,9 +11,9 @@ from ...thermal._limits import LABELS, TEMPERATURES
 from .._ceilings import Ceilings
 from ._forecast_normal import Found
 
-Doubts = Iterator[tuple[int, Note]]
+_Warnings = Iterator[tuple[int, Note]]
 """Each note with the position of its unit."""
-_PASSED_K = 0.1
+_EXCEEDED_K = 0.1
 
 
 def ratings_of_zero(
@@ -21,7 +21,7 @@ def ratings_of_zero(
     ratings: Mapping[float | None, Found],
     ceilings: Mapping[float | None, Ceilings],
     index: pd.Index | None,
-) -> Doubts:
+) -> _Warnings:
     """The first rating of each unit that is ever 0, and why. A table by ambient has no index."""
     zero = np.array([rating == 0 for rating, _ in ratings.values()])
     if not zero.any():
@@ -56,7 +56,7 @@ def hotter_after_lighter_loads(
     horizon: Horizon,
     ratings: Mapping[float | None, Found],
     ceilings: Mapping[float | None, Ceilings],
-) -> Doubts:
+) -> _Warnings:
     """Ratings that exceed a limit when they follow a lighter load than the normal rating.
 
     In the coldest, the median and the warmest step, each rating is taken up from steady loads
@@ -77,7 +77,7 @@ def hotter_after_lighter_loads(
         over_k = np.nan_to_num(run.peaks_c - ceilings[minutes].temperatures_c[:, units])
         over_k = over_k.clip(0, 1e3).max(axis=0).reshape(-1, len(shares))
         added_k.append((over_k - over_k[:, -1:]).reshape(count, -1))
-    for unit in np.flatnonzero(np.max(added_k, axis=(0, 2)) > _PASSED_K).tolist():
+    for unit in np.flatnonzero(np.max(added_k, axis=(0, 2)) > _EXCEEDED_K).tolist():
         own_k = np.array([added[unit] for added in added_k])
         which, trial = np.unravel_index(own_k.argmax(), own_k.shape)
         minutes, case = list(ratings)[which], unit * own_k.shape[1] + trial

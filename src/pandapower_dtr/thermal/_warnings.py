@@ -1,11 +1,15 @@
-"""Warnings about quantities without a limit, and about emergency limits used continuously."""
+"""Warnings about an answer that keeps its limits, and yet may not be safe to use."""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._notes import Note
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._notes import Note, merged
 from ._limits import LABELS, Limits, or_infinite
+from ._models import AnySpec
 
 # For each field of Limits: its peak's name in results, its label, its unit and its tolerance.
 PEAKS = {
@@ -13,9 +17,11 @@ PEAKS = {
     "hot_spot_c": ("hot_spot_max_c", LABELS["hot_spot_c"], "°C", 0.1),
     "top_oil_c": ("top_oil_max_c", LABELS["top_oil_c"], "°C", 0.1),
 }
+# A quarter more current gives over 50 % more load loss.
+_FAR_BEYOND = 1.25
 
 
-def limit_doubts(
+def limit_warnings(
     limits: Limits, size: str | float, peaks: Mapping[str, Any], loading_type: str = ""
 ) -> Iterator[Note]:
     """Warn where an answer with these ``peaks`` keeps its limits but is unfit for normal service.
@@ -47,3 +53,18 @@ def limit_doubts(
             "short-time limits for less than half an hour, and the long-time limits for a "
             "rare outage, at a high cost in life",
         )
+
+
+def unseen_loading(spec: AnySpec, loading_pu: ArrayLike, name: object = None) -> Note | None:
+    """``name`` says which transformer it is, among several."""
+    if (seen := spec.seen_loading_pu) is None:
+        return None
+    highest = np.fmax.reduce(np.abs(np.asarray(loading_pu, float)), axis=None, initial=0)
+    if highest <= _FAR_BEYOND * seen:
+        return None
+    text = (
+        f"the spec was fitted to loads of up to {seen:.2f} p.u., and this answer needs "
+        f"{highest:.2f} p.u., where the fit may give temperatures that are far too low; "
+        "compare it with a preset or the test report"
+    )
+    return merged({name: [Note("beyond_fit", text, excess=highest / seen)]})[0]

@@ -16,25 +16,25 @@ _HOTTEST_AIR_C = 57
 _HOTTEST_MEANS_C = ((12, 53), (24, 47), (14 * 24, 44), (300 * 24, 35))
 
 
-def meter_doubts(
+def meter_warnings(
     values: Floats, index: pd.DatetimeIndex, stuck_h: float = _STUCK_H
 ) -> dict[int, str]:
     """Why a meter looks dead or frozen, by its row in ``values``: (meter, time) or (time,).
 
     A synthetic test load gets no warning: it has few steps, or is one round number.
 
-    >>> meter_doubts(np.array([[0, 0], [600, 600]]), pd.date_range("2025-07-01", periods=2))
+    >>> meter_warnings(np.array([[0, 0], [600, 600]]), pd.date_range("2025-07-01", periods=2))
     {0: 'every reading is 0, so the meter looks dead'}
     """
     values, count = np.atleast_2d(values), len(index)
     dead = np.flatnonzero(~values.any(axis=1) & (count > 1))
-    doubts = dict.fromkeys(dead.tolist(), "every reading is 0, so the meter looks dead")
+    warnings = dict.fromkeys(dead.tolist(), "every reading is 0, so the meter looks dead")
     starts = np.ones(values.shape, bool)
     starts[:, 1:] = values[:, 1:] != values[:, :-1]
     runs = starts.sum(axis=1)
     repeating = np.flatnonzero(runs <= count - _STUCK_ROWS + 1)
     if not len(repeating):
-        return doubts
+        return warnings
     among, first = np.nonzero(starts[repeating])
     after = (np.roll(first, -1) - 1) % count + 1
     long = after - first >= _STUCK_ROWS
@@ -54,12 +54,12 @@ def meter_doubts(
     ]
     stuck = np.flatnonzero(once | (hours > stuck_h - 1e-6) & ((value == 0) | varying | constant))
     for run in stuck[np.argsort(-hours[stuck], kind="stable")]:
-        if meter[run] not in doubts:
-            doubts[int(meter[run])] = (
+        if meter[run] not in warnings:
+            warnings[int(meter[run])] = (
                 f"it reads {value[run]:g} for {hours[run]:g} h from {index[first[run]]}, "
                 f"so the meter looks {'frozen' if value[run] else 'dead'}"
             )
-    return doubts
+    return warnings
 
 
 def _is_round(value: float) -> bool:
@@ -74,7 +74,7 @@ def _is_out_of_place(value: float, readings: Floats) -> bool:
     return bool(others.min() > others.max() / 4)
 
 
-def ambient_doubt(
+def ambient_warning(
     celsius: Floats, index: pd.DatetimeIndex, loading: Floats | None = None
 ) -> str | None:
     """Why a temperature is probably not that of the air. A constant one is accepted."""
@@ -91,7 +91,7 @@ def ambient_doubt(
                 return f"it averages {mean:.0f} °C over {hours} h, {verdict}"
     if loading is not None and span_h >= 12 and _follows(air, pd.Series(loading**2, index)):
         return f"it averages {air.mean():.0f} °C and follows the load, {verdict}"
-    return meter_doubts(celsius, index, stuck_h=3 * _STUCK_H).get(0)
+    return meter_warnings(celsius, index, stuck_h=3 * _STUCK_H).get(0)
 
 
 def _follows(air: pd.Series, heat: pd.Series) -> bool:

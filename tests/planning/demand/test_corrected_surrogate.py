@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from compound_specs import ONAF, SPECS, fans
 from real_units import BOTTOM_OIL
 from scipy.optimize import minimize
-from stand_in_specs import ONAF, SPECS, fans
 
 import pandapower_dtr as dtr
 

@@ -19,7 +19,7 @@ from ...program._terms import add_constraint, add_variable, earlier
 _CLOCK_ROUNDING_H = 1e-6
 # A tie-break that prefers the shortest delays: this share of the price, per hour of waiting. A
 # price below 1 counts as 1, or the solver could not tell the difference.
-_IMPATIENCE = 1e-4
+_DELAY_TIE_BREAK = 1e-4
 
 
 def last_step_allowed(step_h: Floats, delay_h: Floats) -> Ints:
@@ -110,7 +110,7 @@ class DeferralConstraints:
         carried = due.sum(axis=1)
         program.upper[self.deferred_columns] = available
         program.cost[self.deferred_columns] = price * self._step_h
-        program.cost[self.owed_columns] = _IMPATIENCE * np.maximum(price, 1.0) * self._step_h
+        program.cost[self.owed_columns] = _DELAY_TIE_BREAK * np.maximum(price, 1.0) * self._step_h
         program.equate(self._balance_rows[:, 0], carried)
         not_yet_due = carried[:, None] - due[:, :count].cumsum(axis=1)
         program.row_upper[self._deadline_rows] = np.maximum(not_yet_due, 0)

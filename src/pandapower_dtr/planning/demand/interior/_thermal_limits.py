@@ -9,7 +9,7 @@ from ....thermal.models._parameters import HOT_SPOT_SIGNS, OIL, WINDING
 from .._station import Station
 from ..lags._correction import Correction
 
-# Moments inside a step at which the hot spot is watched, in winding time constants.
+# Times inside a step at which the hot spot is watched, in winding time constants.
 _WATCHED = np.array([0.4, 1.0, 1.6, 2.3, 3.1, 4.2, 6.0, 10.0, 20.0, 60.0])
 # The hot spot may exceed its limit by this much between those times. Times that are added later
 # allow the same, or adding them could leave a plan without a solution.
@@ -20,11 +20,11 @@ _TOP_OIL_SIGNS = 1.0 * (np.arange(3) == OIL)
 _DIFFERENCE_PU = 1e-5
 
 
-class ThermalRows:
-    """Each temperature limit at fixed moments of every step, as rows that must not exceed zero.
+class ThermalLimits:
+    """Each temperature limit at fixed times of every step, as rows that must not exceed zero.
 
     A row depends on the three lags before its step and on the step's loading. ``peaks_h`` adds
-    moments, shape (row, time), at which an earlier solution's hot spot was highest. A correction
+    times, shape (row, time), at which an earlier solution's hot spot was highest. A correction
     answers for all that happens inside a step, and leaves only the ends of steps limited.
     """
 
@@ -32,13 +32,15 @@ class ThermalRows:
         self.station, limits, parameters = station, station.limits, station.model.nominal
         inside = _WATCHED * parameters.tau_h[WINDING].item()
         inside = inside[inside < 0.9 * station.step_h.max(), None]
-        moments = np.vstack([np.minimum(inside, station.step_h), station.step_h])
-        edges = np.vstack([0 * station.step_h, (moments[1:] + moments[:-1]) / 2, station.step_h])
+        checked_h = np.vstack([np.minimum(inside, station.step_h), station.step_h])
+        edges = np.vstack(
+            [0 * station.step_h, (checked_h[1:] + checked_h[:-1]) / 2, station.step_h]
+        )
         self._share_h = np.diff(edges, axis=0)
-        # Under IEEE the temperatures jump with the ambient, so a step's start is a moment too.
+        # Under IEEE the temperatures jump with the ambient, so a step's start is checked too.
         jumps = np.zeros((int(not parameters.ambient_lags.item()), len(station.step_h)))
         jumps[:, 0] = station.step_h[0]
-        hot_spot = np.vstack([moments, jumps, peaks_h])
+        hot_spot = np.vstack([checked_h, jumps, peaks_h])
         top_oil = np.vstack([station.step_h, jumps])
         self._signs = np.repeat([HOT_SPOT_SIGNS, _TOP_OIL_SIGNS], [len(hot_spot), len(top_oil)], 0)
         limit_c = [limits.hot_spot_c] * len(hot_spot) + [limits.top_oil_c] * len(top_oil)
@@ -48,7 +50,7 @@ class ThermalRows:
         self._limit_c = allowed_c[self._limited, None]
         self.life_budget_h = station.life_budget_h
         if correction:
-            ends = [len(moments) - 1, len(hot_spot)]
+            ends = [len(checked_h) - 1, len(hot_spot)]
             self._limit_c = correction.limit_c[self._limited[ends], 0]
             self._limited &= np.isin(np.arange(len(limit_c)), ends)
             self.life_budget_h /= correction.life_weight[0, 0]
@@ -75,7 +77,7 @@ class ThermalRows:
         self.lags_by_loading: Floats = (1 - self.decay) * self._heat_slope
         self.values: Floats = (self._temperature_c[self._limited] - self._limit_c) / _KELVIN_SCALE
         self.slopes: Floats = np.concatenate([self._by_lag, self._by_loading[:, None]], axis=1)
-        """Of every moment's temperature by the lags and the loading, shape (row, 4, time)."""
+        """Of each checked temperature by the lags and the loading, shape (row, 4, time)."""
 
     def _slope_of_heat(self, loading: Floats) -> Floats:
         slope: Floats = self.station.model.nominal.heat_slope(np.abs(loading)[None])[:, 0]
@@ -98,14 +100,14 @@ class ThermalRows:
         return gradient
 
     def _per_kelvin(self, by_row: Floats) -> Floats:
-        by_moment: Floats = np.zeros_like(self._temperature_c)
-        by_moment[self._limited] = by_row / _KELVIN_SCALE
-        return by_moment
+        by_time: Floats = np.zeros_like(self._temperature_c)
+        by_time[self._limited] = by_row / _KELVIN_SCALE
+        return by_time
 
     def hessian(self, weights: Floats, multipliers: Floats, life_price: float) -> Floats:
         """The curvature of ½·Σ weights·(change of rows)² + Σ multipliers·rows + price·life.
 
-        That of the life is summed over the watched moments only, and any curvature that is
+        That of the life is summed over the checked times only, and any curvature that is
         negative is left out. Both change the way to the optimum, not the optimum.
         """
         price, stiffness = self._per_kelvin(multipliers), self._per_kelvin(weights / _KELVIN_SCALE)

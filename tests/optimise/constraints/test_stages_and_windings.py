@@ -6,11 +6,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from compound_specs import ONAF, SPECS, THREE, fans
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from real_units import BOTTOM_OIL
 from small_nets import fine_replay, frame, hours, load_profile, substation
-from stand_in_specs import ONAF, SPECS, THREE, fans
 
 import pandapower_dtr as dtr
 from pandapower_dtr.optimise._result import started_models

@@ -51,7 +51,7 @@ class Survivor:
             peaks[chosen] = self._peaks(name, self.starts[chosen], self.duration_h)
         return float(peaks.max()), int(self.starts[np.argmax(peaks >= peaks.max() - _TIE_K)])
 
-    def passes(self, ceilings: Mapping[str, float]) -> bool:
+    def exceeds(self, ceilings: Mapping[str, float]) -> bool:
         """Whether any outage takes one of the named temperatures above its ceiling."""
         starts, hours = self.starts, self.duration_h
         return any(
@@ -72,11 +72,11 @@ class Survivor:
             return np.inf, None
         safe, broken = 0, int(np.ceil(self.duration_h / _TICK_H - 1e-9))
         while (ticks := (safe + broken) // 2) > safe:
-            doubtful, sooner = self._breach(name, limit, starts, ticks * _TICK_H)
+            suspects, sooner = self._breach(name, limit, starts, ticks * _TICK_H)
             if sooner is None:
                 safe = ticks
             else:
-                starts, start, broken = doubtful, sooner, ticks
+                starts, start, broken = suspects, sooner, ticks
         return safe, start
 
     def _breach(
@@ -84,11 +84,11 @@ class Survivor:
     ) -> tuple[Ints, int | None]:
         """The starts whose outage may exceed the limit, and one that does."""
         bounds = self._bounds(name, starts, hours)
-        doubtful = starts[bounds > limit]
-        for chosen in self._batches(doubtful[np.argsort(-bounds[bounds > limit])], hours):
+        suspects = starts[bounds > limit]
+        for chosen in self._batches(suspects[np.argsort(-bounds[bounds > limit])], hours):
             if (peaks := self._peaks(name, chosen, hours)).max() > limit:
-                return doubtful, int(chosen[peaks.argmax()])
-        return doubtful, None
+                return suspects, int(chosen[peaks.argmax()])
+        return suspects, None
 
     def _bounds(self, name: str, starts: Ints, hours: float) -> Floats:
         """No less than the peak of each outage."""
