@@ -16,9 +16,9 @@ exclude_patterns = ["_build", "_site"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
-autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+autodoc_typehints = "signature"
+maximum_signature_line_length = 90
+napoleon_custom_sections = [("Attributes", "params_style")]
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

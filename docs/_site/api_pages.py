@@ -1,6 +1,7 @@
 """A page of docstrings for each folder of the package, from the names in ``__all__``."""
 
 import inspect
+import re
 import shutil
 from collections import defaultdict
 
@@ -52,5 +53,21 @@ def write_pages(app):
             path.write_text(text, encoding="utf-8")
 
 
+def readable(text):
+    """Type annotations with the names that a user writes, and no private paths."""
+    text = re.sub(r"~?\b(?:\w+\.)+(?=[A-Za-z_])", "", text)
+    text = text.replace(
+        "ThermalSpec | StagedCoolingSpec | ThreeWindingSpec | BottomOilSpec", "AnySpec"
+    )
+    text = text.replace("ThermalState | CompoundState | BottomOilState", "AnyState")
+    text = re.sub(r", _\w+: .*(?=\)$)", "", text.replace("_Insulated", "AnySpec"))
+    return re.sub(r"ndarray\[tuple\[\w+, \.\.\.\], dtype\[\w+(\[Any\])?\]\]", "ndarray", text)
+
+
+def shorten_signature(app, what, name, obj, options, signature, returns):
+    return signature and readable(signature), returns and readable(returns)
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", shorten_signature)
     app.connect("builder-inited", write_pages)

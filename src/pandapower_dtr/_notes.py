@@ -83,7 +83,8 @@ def warnings_among(notes: Iterable[str]) -> list[Note]:
 
 
 def listed(items: Sequence[object], most: int = _MOST_LISTED, separator: str = ", ") -> str:
-    """
+    """The first items, and how many more there are.
+
     >>> listed(range(5), most=3)
     '0, 1, 2 and 2 more'
     """

@@ -32,7 +32,11 @@ def largest_within(
 
     Args:
         excess: Takes values and the cases that they belong to. It may cross zero upwards once.
-        guess, slope: Where to start, and about how fast the excess rises there.
+        low: The lower end of each case's bracket.
+        high: Its upper end.
+        guess: Where to start.
+        slope: About how fast the excess rises there.
+        tolerance: How far the answer may be below the limit.
         near: A guess that is safe by less than this excess is taken as it is.
     """
     safe, unsafe = np.full(len(low), -np.inf), np.full(len(low), np.inf)

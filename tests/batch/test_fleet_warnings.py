@@ -27,21 +27,21 @@ def screen(table=TABLE, farm=KVA, ambient=20, **options):
         ({"farm": KVA[:100].reindex(TIMES).ffill()}, "frozen"),
         ({"farm": KVA / 1000}, "check its unit"),
         ({"table": TABLE.assign(rated_kva=[500, 9999])}, "no rating"),
-        ({"table": TABLE.assign(loading_type=[None, "long time emergency"])}, "for ever"),
-        ({"table": TABLE.assign(limit_hot_spot_c=[120, 140])}, "for ever"),
+        ({"table": TABLE.assign(loading_type=[None, "long time emergency"])}, "continuously"),
+        ({"table": TABLE.assign(limit_hot_spot_c=[120, 140])}, "continuously"),
     ],
 )
-def test_a_doubt_names_its_transformer_also_from_a_checkpoint(tmp_path, changes, doubt):
+def test_a_warning_names_its_transformer_also_from_a_checkpoint(tmp_path, changes, doubt):
     for reused in (0, 2):
         with pytest.warns(dtr.StudyWarning, match=f"^Farm: .*{doubt}") as said:
             found = screen(**changes, checkpoint=tmp_path)
         assert (found.reused, found.notes) == (reused, (str(said[0].message),))
         assert doubt in found.ranking.doubt["Farm"]
         assert found.ranking.doubt["Mill"] == ""
-    assert "1 in doubt" in repr(found)
+    assert "1 with warnings" in repr(found)
 
 
-def test_an_oil_gauge_as_a_transformers_ambient_is_in_doubt():
+def test_an_oil_gauge_as_a_transformers_ambient_gets_a_warning():
     air = pd.DataFrame({"Mill": 15 + KVA / 100, "Farm": 36 + KVA / 25})
     with pytest.warns(dtr.StudyWarning, match="^Farm: the ambient .* oil"):
         assert screen(ambient=air).ranking.doubt["Mill"] == ""
@@ -54,7 +54,7 @@ def test_another_quantity_is_not_taken_for_the_load_of_long_data(other):
     assert found.ranking.loading_max_pu.tolist() == pytest.approx([0.8, 0.8])
 
 
-def test_clean_data_has_no_doubt_and_the_verdict_names_its_limits():
+def test_clean_data_has_no_warning_and_the_verdict_names_its_limits():
     found = screen(farm=400)
     assert found.notes == ()
     assert found.ranking.filter(like="limit_").loc["Farm"].tolist()[:3] == [1.5, 120, 105]
@@ -62,9 +62,9 @@ def test_clean_data_has_no_doubt_and_the_verdict_names_its_limits():
     assert screen(limits=budgeted).notes == ()
 
 
-def test_a_lone_limit_is_in_doubt_only_where_the_answer_passes_another(tmp_path):
+def test_a_lone_limit_gets_a_warning_only_where_the_answer_exceeds_another(tmp_path):
     assert screen(limits=dtr.Limits(2), reserve=False).notes == ()
-    with pytest.warns(dtr.StudyWarning, match="Mill, Farm: the (hot spot|top oil) .* passes"):
+    with pytest.warns(dtr.StudyWarning, match="Mill, Farm: the (hot spot|top oil) .* exceeds"):
         screen(limits=dtr.Limits(2), checkpoint=tmp_path)
     # The first release stored no peaks of the reserve.
     (path,) = tmp_path.iterdir()
@@ -74,7 +74,7 @@ def test_a_lone_limit_is_in_doubt_only_where_the_answer_passes_another(tmp_path)
         for row in stored["rows"]
     ]
     path.write_text(json.dumps(stored))
-    with pytest.warns(dtr.StudyWarning, match="may pass"):
+    with pytest.warns(dtr.StudyWarning, match="may exceed"):
         assert screen(limits=dtr.Limits(2), checkpoint=tmp_path).reused == 2
 
 

@@ -79,7 +79,7 @@ def test_each_row_of_a_mixed_table_runs_as_its_spec_does_alone(tmp_path):
     assert "25000 kVA, but the spec is that of 40000 kVA" in fleet.failed.cause["small"]
 
 
-def test_failed_fans_leave_the_natural_stage_and_doubt_a_unit_without_stages():
+def test_failed_fans_leave_the_natural_stage_and_warning_a_unit_without_stages():
     table = pd.DataFrame({"name": ["staged", "natural", "forced"], "preset": ["", "ONAN", "ONAF"]})
     with pytest.warns(dtr.StudyWarning, match="forced: its spec has one mode of cooling"):
         fleet = screen(table, table.name, preset=STAGED, fans_failed=True, reserve=False)
@@ -102,13 +102,13 @@ def test_failed_fans_leave_the_natural_stage_and_doubt_a_unit_without_stages():
         (dtr.spec_from_nameplate("ONAN/ONAF 24/40", on_c=85, off_c=75), "a lighter load"),
     ],
 )
-def test_what_a_spec_leaves_in_doubt_stands_beside_the_verdict(preset, doubt):
+def test_what_a_spec_leaves_in_warning_stands_beside_the_verdict(preset, doubt):
     with pytest.warns(dtr.StudyWarning, match=doubt):
         fleet = screen(pd.DataFrame({"name": ["A"]}), "A", preset=preset)
     assert doubt in fleet.ranking.doubt["A"]
 
 
-def test_doubts_about_the_table_reach_the_notes():
+def test_warnings_about_the_table_reach_the_notes():
     table = pd.DataFrame({"name": ["A"], "preset": "ONAF", "Moisture (ppm)": 20, "load_loss_kw": 9})
     with pytest.warns(dtr.StudyWarning) as said:
         fleet = screen(table, "A", moisture_percent=4)

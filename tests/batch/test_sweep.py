@@ -41,7 +41,7 @@ def test_a_forecast_is_dispatched_and_the_truth_replayed(import_case):
     assert dtr.limit_probability(table, hot_spot_max_c=105).probability.tolist() == [0]
 
 
-def test_the_replay_starts_at_the_load_before_the_study_and_doubts_outlast_a_rerun(tmp_path):
+def test_the_replay_starts_at_the_load_before_the_study_and_warnings_outlast_a_rerun(tmp_path):
     net = pp.create_empty_network()
     high, low = pp.create_bus(net, 20), pp.create_bus(net, 0.4)
     pp.create_poly_cost(net, pp.create_ext_grid(net, high), "ext_grid", 50)

@@ -28,8 +28,8 @@ def test_the_primary_keeps_its_calibration_to_table_iv():
 
 
 def test_unit_exponents_give_the_shape_of_table_vi():
-    """Nothing is fitted here. At n = m = 1 the model is linear in the squared load, so on one
-    profile each scenario gains the same share of its steady rise, whatever the weather."""
+    # Nothing is fitted here. At n = m = 1 the model is linear in the squared load, so on one
+    # profile each scenario gains the same share of its steady rise, whatever the weather.
     spec = dtr.get_thermal_model(dtr.cases.finnish_system(unit_exponents=True), 4).spec
     peaks, published = [1, 1.25, 1.48, 1.65, 1.75, 1.92], np.array([45, 76, 110, 141, 160, 195])
     steady = np.array([dtr.ThermalState.steady(spec, peak, 0).hot_spot_c for peak in peaks])

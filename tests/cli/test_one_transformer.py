@@ -51,7 +51,7 @@ def test_a_rating_in_a_sentence_is_never_rounded_up(value):
 
 def test_the_text_leads_with_the_decision_in_the_users_unit(capfd):
     main(shlex.split("rating 20 --preset ONAF --rated-mva 40 --limit-hot-spot-c 98"))
-    assert capfd.readouterr().out.startswith("At 20 °C it can carry 40 MVA (1 p.u.) for ever")
+    assert capfd.readouterr().out.startswith("At 20 °C it can carry 40 MVA (1 p.u.) continuously")
 
 
 @pytest.mark.parametrize(

@@ -124,7 +124,7 @@ def test_a_saved_controller_leaves_a_switch_open():
     assert loading[1].max() < 1 < loading[0].min()
 
 
-def test_logs_of_power_are_doubted_and_currents_preferred():
+def test_logs_of_power_get_a_warning_and_currents_preferred():
     net = substation(SPEC, units=2)
     net.ext_grid.vm_pu, net.trafo.loc[1, "hv_bus"] = 0.9, pp.create_bus(net, 110, in_service=False)
     current = copy.deepcopy(net)
@@ -165,7 +165,7 @@ def test_a_bus_switch_is_kept_with_an_impedance_and_named_without():
 
 
 @pytest.mark.parametrize(("column", "value"), [("sn_mva", 9900), ("sn_mva", 99_999), ("df", 1.2)])
-def test_a_doubtful_rating_is_named(column, value):
+def test_a_implausible_rating_is_named(column, value):
     net = substation()
     net.trafo[column] = value
     with pytest.warns(dtr.StudyWarning, match=f"trafo 0: {column}"):

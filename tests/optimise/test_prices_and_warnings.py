@@ -113,7 +113,7 @@ def test_a_hook_leaves_a_stores_debt_alone():
         (dtr.Limits.iec("long_time_emergency"), {}, "dtr_plus", None),
     ],
 )
-def test_doubtful_limits_and_credit_are_named(limits, thermal, strategy, words):
+def test_implausible_limits_and_credit_are_named(limits, thermal, strategy, words):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         net = substation(SPEC, limits, thermal=thermal)

@@ -21,7 +21,7 @@ def peak_c(spec, loading, ambient, **options):
     return dtr.simulate(spec, loading, ambient, **options).hot_spot_peak_c.max()
 
 
-def test_an_emergency_rating_holds_for_every_lighter_load():
+def test_an_emergency_rating_holds_continuouslyy_lighter_load():
     spec, hours = staged(75, 65), pd.date_range("2025", periods=2, freq="4h")
     state = dtr.steady_state(spec, 1.35, -10)
     found = dtr.emergency_rating(spec, state, -10, dtr.Limits(hot_spot_c=125), duration_h=8)
@@ -43,7 +43,7 @@ def test_a_reserve_warns_if_a_spike_finds_the_fans_off_under_less_load():
 
 
 def test_a_rating_warns_if_the_fans_start_above_the_top_oil_limit():
-    with pytest.warns(dtr.StudyWarning, match="top oil passes its limit by 5.0 K"):
+    with pytest.warns(dtr.StudyWarning, match="top oil exceeds its limit by 5.0 K"):
         dtr.rating(staged(75, 50), 20, dtr.Limits(top_oil_c=70))
 
 

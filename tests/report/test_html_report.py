@@ -136,7 +136,7 @@ def test_a_comparison_with_a_fleet_shows_names_as_text(open_report, day):
     assert open_report(fleet).inner_text("h1") == "Fleet screening"
 
 
-def test_a_fleets_doubt_is_never_green(open_report):
+def test_a_fleets_warning_is_never_green(open_report):
     table = pd.DataFrame({"name": ["Dead meter"], "preset": "ONAF"})
     with pytest.warns(dtr.StudyWarning):
         fleet = dtr.screen_fleet(
@@ -145,7 +145,7 @@ def test_a_fleets_doubt_is_never_green(open_report):
     page = open_report(fleet)
     assert page.locator(".good").count() == 0
     verdict = page.locator(".verdict:visible").inner_text()
-    assert verdict.startswith("In doubt") and "hot spot 120 °C" in verdict
+    assert verdict.startswith("Kept, with warnings") and "hot spot 120 °C" in verdict
     assert page.locator(".alert").all_inner_texts() == [f"{note}." for note in fleet.notes]
 
 

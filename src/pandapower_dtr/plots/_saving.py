@@ -28,6 +28,7 @@ def save_panels(
 
     Args:
         panels: Each draws on the axes that it is given, as ``result.plot`` does.
+        path: The file.
         per_pu: What 1 p.u. is, as in (40.0, "MVA"), for a second axis in that unit.
     """
     if Path(path).suffix.lower() not in _SUFFIXES:

@@ -45,6 +45,8 @@ def plot_run(
 
     Args:
         run: May also have ambient_c and measured_top_oil_c; "loading" needs loading_pu.
+        limits: Drawn as lines.
+        ax: The axes to draw on; new ones by default.
         kind: "temperature" or "loading".
     """
     wanted = _RUN_LINES[check_choice("kind", kind, tuple(_RUN_LINES))]

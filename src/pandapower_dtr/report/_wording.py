@@ -36,7 +36,8 @@ _UNITS = {
 
 
 def quantity_label(name: str) -> str:
-    """
+    """A column name in words, with its unit.
+
     >>> quantity_label("shed_mwh"), quantity_label("load_shifted_mw")
     ('Load not served, MWh', 'Load shifted, MW')
     """
@@ -47,7 +48,8 @@ def quantity_label(name: str) -> str:
 
 
 def sentence(text: str) -> str:
-    """
+    """The text as a sentence, without changing a name from the code.
+
     >>> sentence("the load looks wrong"), sentence("rated_kva is all nines.")
     ('The load looks wrong.', 'rated_kva is all nines.')
     """
@@ -62,7 +64,8 @@ def element_key(element: tuple[str, int]) -> str:
 
 
 def band_labels(edges: Sequence[float]) -> list[str]:
-    """
+    """The legend of the bands that the edges divide.
+
     >>> band_labels([50, 80])
     ['≤ 50', '50–80', '> 80']
     """
@@ -74,7 +77,8 @@ def band_labels(edges: Sequence[float]) -> list[str]:
 
 
 def number(value: object, decimals: int = 1) -> str:
-    """
+    """A number for reading.
+
     >>> number(-1234.56), number(-0.01), number(math.nan)
     ('−1,234.6', '0.0', '–')
     """
@@ -101,7 +105,8 @@ def amount(value: float) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    """
+    """Names joined as in a sentence.
+
     >>> listed(["STR", "DTR", "DTR+"])
     'STR, DTR and DTR+'
     """

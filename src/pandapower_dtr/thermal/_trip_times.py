@@ -56,6 +56,8 @@ def worst_times(
 
     Args:
         heat: For some cases and times, temperatures of shape (quantity, trial).
+        model: Its time constants set the grid.
+        step_h: The length of every step.
         steps: The step of each case.
         floor: Peaks below this are not searched for between the times of the grid.
         also_h: Further times for the grid, from the start of the first step.

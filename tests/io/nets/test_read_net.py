@@ -304,7 +304,7 @@ def test_profiles_from_a_mapping_a_folder_a_workbook_or_one_file(net, tmp_path):
         assert all(frame.index.equals(TIMES) for frame in profiles.values())
 
 
-def test_doubtful_profiles_are_refused(net, tmp_path):
+def test_implausible_profiles_are_refused(net, tmp_path):
     def read(columns, key="load.p_mw", on=net, **options):
         pd.DataFrame(columns, TIMES).to_csv(tmp_path / "a.csv")
         return dtr.read_profiles(on, {key: tmp_path / "a.csv"}, **options)

@@ -208,12 +208,12 @@ def test_a_simulated_oil_gauge_is_not_taken_for_the_air(file, start, air):
 
 
 @pytest.mark.parametrize(("start", "mean"), [("2025-07-01", 41), ("2025-01-10", 36)])
-def test_a_desert_with_air_conditioning_is_not_in_doubt(file, start, mean):
+def test_a_desert_with_air_conditioning_is_not_in_warning(file, start, mean):
     air = mean + 9 * DAILY + np.random.default_rng(1).normal(0, 1, 240)
     assert not dtr.read_loading(file({"kVA": 20 * air, "Temp": air}, start), 1000).attrs["notes"]
 
 
-def test_real_data_is_not_in_doubt(reference_data):
+def test_real_data_is_not_in_warning(reference_data):
     for path in reference_data.glob("*.csv*"):
         data = dtr.read_series(path, gaps="hold")
         first = data.iloc[:, 0].to_numpy()

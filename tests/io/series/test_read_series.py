@@ -271,7 +271,7 @@ DOUBTS = {
 
 
 @pytest.mark.parametrize("kind", DOUBTS)
-def test_doubt_names_the_row_and_the_option_that_settles_it(save, kind):
+def test_warning_names_the_row_and_the_option_that_settles_it(save, kind):
     content, message, options, expected = DOUBTS[kind]
     with pytest.raises(dtr.InputError, match=message) as error:
         dtr.read_loading(save(content), 1000)

@@ -149,7 +149,7 @@ def test_each_winding_heats_by_its_own_current(name, ac):
     assert start.top_oil_c == pytest.approx(exact.top_oil_c.iloc[0], abs=0.02)
 
 
-def test_rigid_load_is_served_if_only_the_stand_in_overheats():
+def test_rigid_load_is_served_if_only_the_surrogate_overheats():
     demand = pd.DataFrame({0: 34.0, 1: 2.0}, hours(4))
     result = dtr.dispatch(three_windings(THREE), {("load", "p_mw"): demand}, 20, shed_cost=None)
     assert dtr.steady_state(THREE, 34 / 25, 20).hot_spot_c > 130

@@ -55,7 +55,7 @@ def test_the_start_is_the_ac_current():
 
 
 def test_a_first_row_beyond_the_rating_starts_at_the_limit_and_says_so():
-    with pytest.warns(dtr.StudyWarning, match="first row asks more of trafo 0"):
+    with pytest.warns(dtr.StudyWarning, match="first row loads trafo 0 more"):
         result = dtr.dispatch(substation(SPEC, LIMITS), load_profile([16] * 4), 20, losses=False)
     start = dtr.ThermalState.steady(SPEC, result.transformers.start_loading_pu.iloc[0], 20)
     assert start.hot_spot_c == pytest.approx(120, abs=0.05)

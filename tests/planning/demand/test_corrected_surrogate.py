@@ -76,7 +76,7 @@ def test_a_smaller_multiple_that_is_hotter_is_named():
         assert dtr.largest_multiplier(fans(90, 80), pd.Series(1.0, HOURS), 25, HOT) > 1
 
 
-def test_a_front_on_a_stand_in_claims_no_proof():
+def test_a_front_on_a_surrogate_claims_no_proof():
     front = dtr.fatigue_front(SPECS["usual"], DEMAND, 25, max_fatigue_percent=[0, 30], **OFFER)
     assert front.table.cost.is_monotonic_decreasing
     assert front.table[["lower_bound", "gap"]].isna().all(axis=None)

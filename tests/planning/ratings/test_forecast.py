@@ -445,10 +445,10 @@ def test_wet_paper_caps_every_rating():
     assert_safe_and_tight(ONAF, found, dict.fromkeys((240, 15), Limits(hot_spot_c=bubbles_c)))
 
 
-def test_an_emergency_far_beyond_the_loads_of_a_fit_is_doubted():
+def test_an_emergency_far_beyond_the_loads_of_a_fit_gets_a_warning():
     specs = {"new": ONAF, "fitted": ONAF.replace(seen_loading_pu=1.0)}
     rating_forecast(specs, weather([20]), emergency=[])
-    with pytest.warns(StudyWarning, match="^fitted: the spec was fitted .* rests on 1.80 p.u."):
+    with pytest.warns(StudyWarning, match="^fitted: the spec was fitted .* needs 1.80 p.u."):
         rating_forecast(specs, weather([20]))
 
 

@@ -235,7 +235,7 @@ def test_loads_that_did_not_shape_the_fit_are_not_remembered():
     assert load_seen(early, measure(TRUE, early, 20).mask(HOURS < 100)) == 0.6
 
 
-def test_light_load_is_doubted_even_if_the_fit_is_exact():
+def test_light_load_gets_a_warning_even_if_the_fit_is_exact():
     loading = LOADING * 0.35
     with pytest.warns(dtr.StudyWarning, match="rests on light load"):
         dtr.fit_top_oil(BASE, loading, AMBIENT, measure(TRUE, loading, noise_k=0))
@@ -245,7 +245,7 @@ def test_light_load_is_doubted_even_if_the_fit_is_exact():
     ("name", "value"),
     [("top_oil_rise_k", 15), ("loss_ratio", 0.5), ("x", 0.4), ("tau_oil_min", 1900)],
 )
-def test_an_unusual_parameter_is_doubted_unless_it_was_given(name, value):
+def test_an_unusual_parameter_gets_a_warning_unless_it_was_given(name, value):
     with pytest.warns(dtr.StudyWarning, match=f"{name} is .* outside the plausible range"):
         true = TRUE.replace(**{name: value})
     oil = measure(true, noise_k=0)

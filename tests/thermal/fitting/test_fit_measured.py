@@ -93,7 +93,7 @@ def test_in_another_season_the_fit_is_about_as_good_as_the_preset(
 @pytest.mark.parametrize(
     "options", [{}, {"fixed": ["loss_ratio", "x"]}, {"method": "batch"}, {"method": "recursive"}]
 )
-def test_the_fit_doubts_its_light_load_and_its_time_constant(records, options):
+def test_the_fit_warnings_its_light_load_and_its_time_constant(records, options):
     found = fit(records["both"], **options)
     assert 0.38 < found.spec.seen_loading_pu < 0.43
     assert any("rests on light load" in note for note in found.notes)
@@ -105,7 +105,7 @@ def test_the_fitted_spec_promises_more_in_an_emergency_than_the_preset(records):
         state = dtr.ThermalState.steady(spec, loading=0.4, ambient=20)
         return dtr.emergency_rating(spec, state, 20, LIMITS, duration_h=2).rating_pu
 
-    with pytest.warns(dtr.StudyWarning, match="far too cool"):
+    with pytest.warns(dtr.StudyWarning, match="far too low"):
         fitted = two_hours(fit(records["winter"]).spec)
     assert (two_hours(ONAN), fitted) == pytest.approx((1.46, 1.68), abs=0.01)
 

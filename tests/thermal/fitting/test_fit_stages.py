@@ -152,7 +152,7 @@ def test_an_unknown_stage_is_a_gap():
 def test_fans_on_a_clock_show_no_thermostat():
     oil = measure(stage=BY_CLOCK)
     with pytest.warns(
-        dtr.StudyWarning, match="do not show on_c of stage 1, off_c.*base's are kept"
+        dtr.StudyWarning, match="do not show on_c of stage 1, off_c.*of the base are kept"
     ):
         assert levels(fit(BASE, oil, BY_CLOCK).spec) == [70, 60]
     with pytest.warns(dtr.StudyWarning, match="no thermostats"):

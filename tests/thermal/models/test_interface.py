@@ -208,7 +208,7 @@ def test_a_stage_caps_the_current_on_its_own_rating():
     assert (found.rating_pu, found.limited_by) == (pytest.approx(1.2), "current_cap_pu")
 
 
-def test_the_stand_in_is_the_strongest_stage_and_annex_g_has_none():
+def test_the_surrogate_is_the_strongest_stage_and_annex_g_has_none():
     lags = model_of([SPECS["fans on top oil"]]).convex_surrogate("dispatch")
     assert lags.steady(np.ones(1), 20)[1] == pytest.approx(98)
     with pytest.raises(dtr.InputError, match="dispatch cannot optimise a BottomOilSpec"):

@@ -67,9 +67,7 @@ def _study(given: Given) -> dict[str, Any]:
 
 
 def _with_warnings(results: Results, warnings: Sequence[Note]) -> Results:
-    """Add the warnings from reading the inputs, which the dispatch has not seen but its report
-    needs.
-    """
+    """Add the warnings from reading the inputs, which the report needs."""
     if isinstance(results, dtr.DispatchResult):
         return replace(results, notes=tuple(dict.fromkeys([*warnings, *results.notes])))
     return {name: cast(Any, _with_warnings(own, warnings)) for name, own in results.items()}

@@ -82,8 +82,8 @@ def _windings(given: Given) -> list[Given]:
     for column, winding in zip(given["winding_column"], WINDINGS, strict=True):
         if (named := {*words(column)} & {*WINDINGS}) and winding not in named:
             raise InputError(
-                f"--winding-column {column} is given in the position of {winding}; give the columns, "
-                "--winding-mva and --winding-kv in the order hv, mv, lv"
+                f"--winding-column {column} is given in the position of {winding}; give the "
+                "columns, --winding-mva and --winding-kv in the order hv, mv, lv"
             )
     mva, kv = (given.get(name, [None] * 3) for name in ("winding_mva", "winding_kv"))
     return [

@@ -227,8 +227,7 @@ class AcReplay:
     def run_towards(
         self, schedule: Schedule, times: pd.DatetimeIndex, start: Schedule | None
     ) -> tuple[AcFlows, Schedule]:
-        """The flows of the schedule, or of one nearer to ``start`` that converges; and that
-        schedule.
+        """The flows and the schedule, which moves towards ``start`` until the flows converge.
 
         Without a start, it is a net in which no unit runs.
         """

@@ -52,9 +52,7 @@ _SEVERAL_RATINGS = re.compile(r"(?i)\d *([km]va)? *[/\\|–-] *\d")
 
 @dataclass(frozen=True)
 class DefaultLimits:
-    """The limits for rows without any: ``given`` alone, or IEC's for a ``loading_type``, changed by
-    it.
-    """
+    """The limits for rows without any: ``given``, on top of IEC's for a ``loading_type``."""
 
     given: Limits | None = None
     loading_type: str | None = None

@@ -45,8 +45,9 @@ def write_trolie(
     last_updated: object = None,
     skip_unrated: bool = False,
 ) -> None:
-    """Write a forecast as a TROLIE proposal in JSON. Nothing is written if the schema would refuse
-    it.
+    """Write a forecast as a TROLIE proposal in JSON.
+
+    Nothing is written if the schema would refuse it.
 
     Args:
         forecast: The result of ``rating_forecast`` with a nameplate, or of ``fleet_forecast``.

@@ -65,6 +65,10 @@ class Layout:
         return is_blank(cells[1:]) or (first[1:2] == " " and not self.of_elements)
 
 
+def _is_only_a_time(cells: list[Any]) -> bool:
+    return is_date(cells[0]) and is_blank([cell for cell in cells[1:] if ":" not in str(cell)])
+
+
 def find_layout(
     file: Path,
     rows: Iterator[Row],
@@ -95,7 +99,7 @@ def find_layout(
         number, cells = sample[0]
         if len(sample) == 1:
             raise InputError(f"{file.name} has no rows of data below row {number}")
-        if known is None and all(is_date(row[0]) and is_blank(row[1:]) for _, row in sample[1:]):
+        if known is None and all(_is_only_a_time(row) for _, row in sample[1:]):
             raise InputError(f"{file.name} has times, but no values beside them; check the export")
         raise InputError(
             f"{file.name}: found no row of column names above rows of data; row {number} reads "

@@ -34,16 +34,16 @@ class Window:
     Attributes:
         times: The start of each step.
         step_h: The length of each step, in hours.
+        first: The position of the first step in the study.
         kept: The number of steps that enter the result. The rest are look-ahead.
+        may_owe: Whether demand response may leave energy to be repaid after the last step.
     """
 
     times: pd.DatetimeIndex
     step_h: Floats
     first: int
-    """The position of the first step in the study."""
     kept: int
     may_owe: bool = True
-    """Whether demand response may leave energy to be repaid after the last step."""
 
     @property
     def steps(self) -> slice:
@@ -110,9 +110,7 @@ class LoadChange:
 
 @dataclass(frozen=True)
 class SoftLimit:
-    """A limit that may be named as the cause of an infeasible window; ``positions`` is (owner,
-    time).
-    """
+    """A limit that can be the cause of an infeasible window; ``positions`` is (owner, time)."""
 
     owners: list[tuple[str, int]]
     column: str

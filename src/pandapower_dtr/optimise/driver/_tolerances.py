@@ -27,6 +27,8 @@ class Tolerances:
     """The same before the last window. It saves iterations, and the next window gets the rest."""
     accepted_gap_share: float = 5e-4
     """Of the cost, on a large net or under thermostats, where closing it takes far longer."""
+    unplanned_gap_share: float = 0.02
+    """The same for late fans in several substations of a large net, whose plans take minutes."""
     most_iterations: int = 200
     """Twice what the hardest PGLib case of up to 500 buses takes."""
     patience: int = 4

@@ -195,13 +195,14 @@ class WindowModel:
         start = driver.reviewed_again(cooled)
         best = driver.run(self._region(), start, 2 * _ITERATIONS_WITH_THERMOSTATS)
         heat.cautious = False
-        if best is None or best.cost - cooled.cost > TOLERANCES.accepted_gap_share * best.scale:
+        gap = (best.cost - cooled.cost) / best.scale if best else np.inf
+        if gap > TOLERANCES.accepted_gap_share:
             start = driver.reviewed_again(cooled)
             late = np.union1d(
                 fans.late_units(start), fans.late_units(best or start, any_step=best is None)
             )
-            # Plans are made bank by bank. On a large net they do not fit together.
-            if len(late) and not (self._program.stepwise and fans.bank_count(late) > 1):
+            slow = self._program.stepwise and fans.bank_count(late) > 1
+            if len(late) and (not slow or gap > TOLERANCES.unplanned_gap_share):
                 best = _better(self._by_plan(driver, start, late, fans), best)
         if best is None:
             heat.model = heat.exact.at_stage(0)

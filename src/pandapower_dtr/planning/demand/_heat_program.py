@@ -52,6 +52,7 @@ class HeatProgram:
             flow: The true loading, given the values of a solution.
             tighten: Makes the caller's own corrections after a solution and the number of its
                 iteration, from 1; says whether there were any.
+            most_iterations: When to give up.
         """
         if correction := self.thermal.correction:
             correction.offsets = Offsets(correction.offsets.k)

@@ -41,7 +41,7 @@ def emergency_ratings(
     cells: Ints = np.arange(normal.loading.size)
     rating, limit = ceilings.current_pu.repeat(shape[1]), np.full(len(cells), CURRENT)
     slope = hot_spot_of(horizon.model.nominal.heat_slope(np.ones(1))).repeat(shape[1])
-    # Most often the worst time for a trip is the end of a step before warmer ones, and else its start.
+    # A trip is usually worst at the end of a step if warmer ones follow, and else at its start.
     later = np.searchsorted(horizon.edges_h[1:-1], horizon.edges_h[1:] + duration_h / 2)
     warming = horizon.ambient[:, later] > horizon.ambient
     trip_h = np.where(warming, horizon.step_h - INSTANT_H, INSTANT_H).ravel()

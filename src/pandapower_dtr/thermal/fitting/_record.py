@@ -71,8 +71,7 @@ def time_switchings(
 
 
 def loads_seen(base: Unit, training: Readings, free: Bools, forgetting: float) -> Floats:
-    """The highest loading that the oil responded to in each stage, in its own p.u.; NaN if not
-    fitted.
+    """The highest loading that the oil responded to in each fitted stage, in its own p.u.
 
     A load counts only as far as the oil has followed it, so short peaks count for little however
     many they are. The time constant is the base's, as the fitted one may be far out.

@@ -19,7 +19,7 @@ from ._replay import state_before
 
 LOG_LIFE, LIFE_USED, LIFE_BUDGET = "log of life used", "life used", "life budget"
 LIFE_ROUNDING_H = 1e-6
-"""Rounding in the solver; also lets a used-up budget pass a cold transformer's trace of ageing."""
+"""Allows for rounding, and for the slight ageing of a cold unit whose budget is used up."""
 # Of the budget that the next step brings, this share is counted on for cooling down.
 _COOLING_CREDIT = 0.9
 # Steeper tangents make the program ill-conditioned, and no budget allows such rates.

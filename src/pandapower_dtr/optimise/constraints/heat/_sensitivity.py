@@ -26,6 +26,7 @@ def differences(
 
     Args:
         function: Of case numbers, with their states and loadings.
+        states: Shape (slot, case).
         loadings: Shape (loading, winding, case).
         by_winding: The cases whose windings differ. The others have all slopes on the first.
     """

@@ -68,8 +68,10 @@ class StoreConstraints:
 
         Args:
             demand: Shape (load, time). A load is not lowered below zero.
-            shifts, power, energy, owed_start: One value, or one for each load. For a shedding
-                store ``owed_start`` is what it has shed since it was last full.
+            shifts: Whether the store shifts or sheds; like the next three, for all or by load.
+            power: The store's rated power.
+            energy: Its rated energy.
+            owed_start: What it owes at first, or what it has shed since it was last full.
             settled: The steps at whose end a shifting store owes nothing; broadcasts against
                 (load, time).
         """

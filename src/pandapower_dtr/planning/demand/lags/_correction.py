@@ -74,7 +74,8 @@ class Offsets:
 
         Args:
             goal_k: The offsets that would have been right for this solution.
-            over, held: Where it exceeds a limit, and where it is kept too far below one.
+            over: Where it exceeds a limit.
+            held: Where it is kept too far below one.
         """
         self._solved_k, self._retreats = self.k, 0
         units = np.asarray((over | held).any(axis=(0, 2)))
@@ -134,8 +135,7 @@ def surrogate_start(model: Model, start: Floats, ambient: Floats) -> Floats:
 
 
 def governed_peaks(run: Run, ambient: Floats, first_c: Floats) -> Floats:
-    """The highest hot spot and top oil that each step's loading is responsible for, (2, case,
-    time).
+    """The highest hot spot and top oil that each step's loading causes, (2, case, time).
 
     A step's start belongs to the step before. ``first_c`` is the run's own, −inf if it is steady.
     """

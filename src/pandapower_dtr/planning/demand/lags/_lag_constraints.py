@@ -221,6 +221,7 @@ class LagConstraints:
         """Begin a run.
 
         Args:
+            ambient: In °C, shape (case, time).
             start: As for ``Model.respond``: None or NaN starts steady at the first step.
             budget_h: The most life that may have been used by the end of each step; may be inf.
         """

@@ -74,6 +74,7 @@ def step_lags(
         step_h: Shape (row,) or (case, row).
         start: The lags by winding and then the stage, shape (slot, case).
         tau_h: Shape (stage, lag, winding).
+        rule: When the stages switch.
         oil_law: Each stage's rated oil rise and exponent, (stage, 2); empty unless corrected.
     """
     windings, rows = tau_h.shape[2], direct.size
