@@ -42,10 +42,10 @@ from .optimise._compare import compare as compare
 from .optimise._compare import comparison_table as comparison_table
 from .optimise._dispatch import dispatch as dispatch
 from .optimise._result import DispatchResult as DispatchResult
-from .optimise._verify import verify as verify
 from .optimise.constraints._family import Window as Window
 from .optimise.study._settings import Security as Security
 from .optimise.trips._screen_trips import screen_trips as screen_trips
+from .optimise.verification._verify import verify as verify
 from .planning.demand._deferral import Deferral as Deferral
 from .planning.demand._deferral import defer_load as defer_load
 from .planning.demand._deferral import largest_multiplier as largest_multiplier

@@ -13,7 +13,7 @@ from ..grid._ambient import ambient_of
 from ..grid._profiles import ProfileMapping
 from ..grid._tables import Net, numbers, working_copy
 from ..optimise._dispatch import dispatch
-from ..optimise._result import DispatchResult, started_models
+from ..optimise._result import DispatchResult, exact_model, started_models
 from ..optimise.study._contingencies import emergency_limits
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
 from ..optimise.study._settings import Security
@@ -65,7 +65,8 @@ def forecast_of(truth: Any, error_k: float | pd.Series) -> Any:
 
 
 def _changed(scenario: Scenario) -> tuple[Net, ProfileMapping]:
-    net, profiles = working_copy(scenario.net), dict(scenario.profiles)
+    net = working_copy(scenario.net, tap_controllers=True)
+    profiles = dict(scenario.profiles)
     if scenario.size_mva is not None:
         # A larger unit of the same design: percent impedance and relative losses stay.
         rows = scenario.resized
@@ -88,7 +89,7 @@ def _replay(result: DispatchResult, truth: Any, security: Security | None) -> di
     loading = np.stack([dispatched_loading(result, element) for element in units], axis=1)
     model = model_of([unit.spec for unit in units.values()])
     start = model.start(states, air)
-    response = model.respond(loading, air, step_h, start)
+    response = exact_model(result).respond(loading, air, step_h, start)
     peaks = {"hot_spot": response.hot_spot_peak_c, "top_oil": response.top_oil_peak_c}
     too_hot = np.zeros(air.shape, bool)
     for name, peak in peaks.items():

@@ -23,6 +23,7 @@ from ..grid._changed_specs import with_fans_failed
 from ..grid._profiles import ProfileMapping, Profiles
 from ..grid._tables import Net, indices_in, require_net, working_copy
 from ..grid._thermal_columns import thermal_models
+from ..grid.flow._tap_control import TapControl
 from ..io.tables._options import FilePath
 from ..optimise._dispatch import dispatch
 from ..optimise.horizon._earlier_nets import earlier_readings
@@ -109,8 +110,11 @@ def sweep(
     nets = dict(net) if several_nets else {"": net}
     for each in nets.values():
         require_net(each)
+    controlled = options.get("taps") == "control"
     axes: dict[str, dict[Any, Any]] = {
-        "net": {label: working_copy(each) for label, each in nets.items()},
+        "net": {
+            label: working_copy(each, tap_controllers=controlled) for label, each in nets.items()
+        },
         "fans_failed": _flags("fans_failed", False if fans_failed is None else fans_failed),
         "size_mva": {np.nan: None}
         if sizes_mva is None
@@ -158,7 +162,7 @@ def sweep(
     # The scenarios' nets have no controllers.
     per_net = len(rows) // len(nets)
     for position, (label, own) in enumerate(nets.items()):
-        for note in controller_notes(own):
+        for note in controller_notes(own, options.get("taps")):
             notes += merged({f"net {label}" if several_nets else None: [note]})
             for row in rows[position * per_net : (position + 1) * per_net]:
                 row["notes"] = f"{note} {row.get('notes', '')}".strip()
@@ -235,6 +239,9 @@ def _check_weather(axes: dict[str, dict[Any, Any]], profiles: ProfileMapping) ->
 
 def _identities(scenario: Scenario) -> Iterator[object]:
     """Its own, and then those that earlier releases gave it, where their results still hold."""
+    if scenario.options.get("taps") == "control":
+        yield [_identity(scenario, working_copy(scenario.net)), TapControl(scenario.net).settings]
+        return
     yield _identity(scenario, scenario.net)
     if not (scenario.options.get("ac") or scenario.options.get("security")):
         for net in islice(earlier_readings(scenario.net), 1):

@@ -206,7 +206,18 @@ SECURITY = (
         "number_or_name",
     ),
     *EMERGENCY_LIMITS,
-    Option("trip", "secure only this trip, such as line,3", "trip", many=True),
+    Option("trip", "secure only this trip, such as line,3 or sgen,0", "trip", many=True),
+    Option("generators", "each dispatched gen and each DC line may trip too", "switch"),
+    Option(
+        "recovery",
+        "report the shedding that a return to lasting ratings takes after a trip, or avoid it",
+        words=("check", "enforce"),
+    ),
+    Option(
+        "voltage_pu",
+        "the lowest and the highest voltage after a trip, as in 0.9/1.1; needs --ac",
+        "ratings",
+    ),
 )
 CHECKPOINT = Option(
     "checkpoint",
@@ -221,6 +232,12 @@ SOLVING = (
         "voltages and line currents too",
         "switch",
         ("enforce",),
+    ),
+    Option(
+        "taps",
+        "follow the net's tap controllers, which needs --ac, or choose the positions, which needs "
+        "--ac enforce",
+        words=("control", "optimise"),
     ),
     Option(
         "window_h",

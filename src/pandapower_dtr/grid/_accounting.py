@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._notes import Note, as_note, listed
-from ._tables import Net, flags, notes_on_rows, numbers
+from ._tables import Net, flags, is_tap_controller, notes_on_rows, numbers
 from ._thermal_cells import FORMAT_1_COLUMNS, is_later_column
 
 READING_NOTES = "dtr_notes"
@@ -110,10 +110,12 @@ CURVES = "q_capability_characteristic"
 """The table from which pandapower reads capability curves."""
 
 
-def net_notes(net: Net, *, ac: bool, also_used: Collection[str] = ()) -> Iterator[Note]:
+def net_notes(
+    net: Net, *, ac: bool, taps: str | None = None, also_used: Collection[str] = ()
+) -> Iterator[Note]:
     """What a study leaves out of this net. ``also_used`` are columns that its options name."""
     yield from reading_notes(net)
-    yield from controller_notes(net)
+    yield from controller_notes(net, taps)
     known = _KNOWN_ENTRIES | ({CURVES, "q_capability_curve_table"} if CURVES in net else set())
     for name, entry in net.items():
         if name in MODELLED:
@@ -130,23 +132,35 @@ def net_notes(net: Net, *, ac: bool, also_used: Collection[str] = ()) -> Iterato
             "pandapower's create_q_capability_characteristics_object."
         )
         yield from notes_on_rows(net, table, lost, "unused_column", cause)
-    for table in ("trafo", "trafo3w") if ac else ():
+    for table in ("trafo", "trafo3w") if ac and taps != "optimise" else ():
         automatic = _filled(net[table].filter(_AUTOMATIC_TAPS)).any(axis=1).to_numpy()
+        for each in _in_service(net) if taps else ():
+            if is_tap_controller(each) and each.element == table:
+                automatic &= ~net[table].index.isin(np.ravel(each.element_index))
         cause = "the tap changer is marked as automatic, and stays at tap_pos."
         yield from notes_on_rows(net, table, automatic, "fixed_taps", cause)
 
 
-def controller_notes(net: Net) -> Iterator[Note]:
-    """Names the controllers that are in service and act on the net."""
+def _in_service(net: Net) -> pd.Series:
     if "controller" not in net:
-        return
-    own = net.controller["object"][flags(net, "controller", "in_service", True)]
-    kinds = {i: type(each).__name__ for i, each in own.items() if not _only_observes(each)}
+        return pd.Series()
+    return net.controller["object"][flags(net, "controller", "in_service", True)]
+
+
+def controller_notes(net: Net, taps: str | None = None) -> Iterator[Note]:
+    """Names the controllers that act on the net, unless ``taps`` runs or replaces them."""
+    kinds = {
+        index: type(each).__name__
+        for index, each in _in_service(net).items()
+        if not (_only_observes(each) or (taps and is_tap_controller(each)))
+    }
     if kinds:
         text = (
-            f"The net's controllers are not run ({listed(sorted({*kinds.values()}))}); taps and "
-            "set points stay where they are, so voltages and flows may be far from the real ones."
+            f"The net's controllers are not run ({listed(sorted({*kinds.values()}))}); what they "
+            "would set stays where it is, so voltages and flows may be far from the real ones."
         )
+        if not taps and any(map(is_tap_controller, _in_service(net))):
+            text += ' taps="control" runs those of the tap changers.'
         yield Note("controllers", text, [("controller", index) for index in kinds])
 
 

@@ -91,6 +91,13 @@ class SolvedCase:
         live = self._net._is_elements[table][: len(nodes)] & (nodes < len(self._internal["V"]))
         return np.flatnonzero(live), nodes[live]
 
+    def branch_admittances(self) -> Complex:
+        """(end, node, branch): the current at each end per volt at the from and at the to node."""
+        from pandapower.pypower.makeYbus import branch_vectors
+
+        to_to, from_from, from_to, to_from = branch_vectors(self.branch, len(self.branch))
+        return np.array([[from_from, from_to], [to_from, to_to]])
+
     def branch_owners(self) -> tuple[np.ndarray, Ints]:
         """The table and the index of each branch's element."""
         net, count = self._net, len(self.branch)

@@ -27,13 +27,19 @@ def require_net(net: object) -> None:
         raise InputError(f"net must be a pandapower net, not {type(net).__name__}", column="net")
 
 
-def working_copy(net: Net) -> Net:
-    """A deep copy without controllers, profiles and solver leftovers."""
+def is_tap_controller(controller: object) -> bool:
+    return any(kind.__name__ == "TrafoController" for kind in type(controller).__mro__)
+
+
+def working_copy(net: Net, *, tap_controllers: bool = False) -> Net:
+    """A deep copy without profiles, solver leftovers and controllers, or all but those of taps."""
     bare = copy.copy(net)
     for name in _ATTACHMENTS:
         bare.pop(name, None)
     drop_solver_arrays(bare)
-    bare["controller"] = net["controller"].iloc[:0]
+    bare["controller"] = (own := net["controller"]).iloc[:0]
+    if tap_controllers and len(own):
+        bare["controller"] = own[own["object"].map(is_tap_controller) & own["in_service"]]
     return copy.deepcopy(bare)
 
 

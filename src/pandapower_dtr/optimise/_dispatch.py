@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from typing import Any, Literal
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InfeasibleError, SolverError
-from .._hashing import collections_named_by, content_hash
+from .._hashing import ADDED_LATER, collections_named_by, content_hash
 from .._notes import Note, collect_notes, report
 from .._types import Floats
 from ..grid._profiles import ProfileMapping
@@ -19,15 +20,8 @@ from ..grid._tables import Net
 from ..grid.flow._outages import Outage
 from ._notes import convergence_notes, notes_for, warnings_for
 from ._result import DispatchResult
-from ._tabulate import (
-    binding_table,
-    joined,
-    result_tables,
-    step_totals,
-    trip_table,
-    trip_warnings,
-    window_table,
-)
+from ._tabulate import joined, result_tables, step_totals, window_table
+from ._trip_tables import action_table, binding_table, recovery_table, trip_table, trip_warnings
 from ._verdict import find_violations, transformer_table
 from .constraints._family import Outcome, Window
 from .constraints.heat._life import LifePolicy
@@ -53,6 +47,7 @@ def dispatch(
     *,
     ac: bool | Literal["enforce"] = False,
     security: Security | None = None,
+    taps: Literal["control", "optimise"] | None = None,
     window_h: float | None = 24.0,
     lookahead_h: float = 0.0,
     life_price: LifePrice = None,
@@ -83,6 +78,8 @@ def dispatch(
             also keeps voltages and line currents within their limits, and may set the reactive
             power of controllable units.
         security: Keep limits after any one trip as well; see ``Security``.
+        taps: None keeps the tap positions fixed. "control" follows the net's tap controllers, and
+            needs ``ac``. "optimise" chooses the positions, and needs ``ac="enforce"``.
         window_h: The hours that are solved at a time. None solves the whole study at once.
         lookahead_h: Further hours that are solved with each window, and then dropped.
         life_price: The cost of an hour of insulation life under DTR and DTR+: a number, a mapping
@@ -120,6 +117,7 @@ def dispatch(
         solver_options=solver_options or {},
         extra_constraints=extra_constraints,
         security=security,
+        taps=taps,
     )
     outages = [outages] if isinstance(outages, Outage) else list(outages)
     with collect_notes() as notes:
@@ -143,13 +141,13 @@ def _solved(
     automatic = isinstance(life_price, str)
     record = {
         "strategy": strategy_name(strategy) if isinstance(strategy, str) else "per transformer",
-        **vars(settings),
+        **_stated(settings),
         "solver_options": {name: repr(value) for name, value in settings.solver_options.items()},
         "extra_constraints": settings.extra_constraints is not None,
         "security": security
         and {
-            k: v if isinstance(v, float | str | None) else repr(v)
-            for k, v in vars(security).items()
+            k: repr(v) if v is not None and k in ("limits", "trips") else v
+            for k, v in _stated(security).items()
         },
         "life_price": "per transformer"
         if isinstance(life_price, Mapping | pd.Series)
@@ -177,6 +175,12 @@ def _solved(
             error.partial = _result(study, start, outcomes, price, record, hashes, notes)
         raise
     return _result(study, start, outcomes, price, record, hashes, notes)
+
+
+def _stated(options: Settings | Security) -> dict[str, Any]:
+    """Without the later options that are left at their defaults."""
+    own = {each: getattr(options, each.name) for each in fields(options)}
+    return {f.name: v for f, v in own.items() if f.metadata != ADDED_LATER or v != f.default}
 
 
 def _automatic_price(study: Study, saved: Checkpoint | None, label: str | None) -> Floats:
@@ -211,6 +215,8 @@ def _input_hashes(study: Study, options: object) -> dict[str, str]:
             [options, study.transformers.strategies, np.packbits(study.closed)]
         ),
     }
+    if study.tap_control:
+        hashes["controllers"] = content_hash(study.tap_control.settings)
     if hook := study.settings.extra_constraints:
         hashes[HOOK_DATA] = content_hash(collections_named_by(hook))
     return hashes
@@ -232,10 +238,12 @@ def _result(
     windows = window_table(study, outcomes)
     report(*notes_for(study, arrays), *convergence_notes(study, outcomes, windows))
     report(*warnings_for(study, start, arrays, outcomes, violations, transformers))
-    by_trip = binding = None
+    by_trip = binding = recovery = actions = None
     if trips := study.trips:
         by_trip, binding = trip_table(trips, arrays), binding_table(trips, arrays)
         report(*trip_warnings(trips, arrays, by_trip))
+        if trips.recovery:
+            recovery, actions = recovery_table(trips, arrays), action_table(trips, arrays)
     return DispatchResult(
         tables=result_tables(study, arrays),
         steps=step_totals(study, arrays, cost),
@@ -250,4 +258,6 @@ def _result(
         trips=by_trip,
         binding_trips=binding,
         windows=windows,
+        recovery=recovery,
+        actions=actions,
     )

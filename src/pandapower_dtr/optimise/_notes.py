@@ -17,6 +17,7 @@ from ..thermal._models import model_of
 from ..thermal._warnings import limit_warnings, unseen_loading
 from ._tabulate import Arrays
 from .constraints._family import CHECKS, Outcome
+from .constraints.security._trip_limits import CAUSES
 from .horizon._start import Start
 from .study._study import SHED_COST_COLUMN, Study
 
@@ -146,7 +147,8 @@ def _rating_warnings(study: Study, arrays: Arrays) -> Iterator[Note]:
     net, own = study.net, study.network.branches_of("impedance")
     binds = (arrays["branch", "loading"][own] > _AT_LIMIT).any(axis=1)
     if ("security", "binding") in arrays:
-        binds |= np.isin(own, arrays["security", "binding"][2])
+        row, cause = arrays["security", "binding"][2:4]
+        binds |= np.isin(own, row[np.isin(cause, [*map(CAUSES.index, ("loading", "recovery"))])])
     cause = (
         "the flow reaches sn_mva, which is taken as the rating. If that is only the base of the "
         "per-unit values, raise it and them by the same factor."

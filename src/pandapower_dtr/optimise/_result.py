@@ -12,15 +12,18 @@ from .._notes import Note, as_note
 from .._public import public
 from .._series import time_on
 from .._types import Floats
-from ..grid._tables import Element, Net, set_columns, working_copy
+from ..grid._tables import Element, Net, as_element, describe, set_columns, working_copy
+from ..grid._tap_losses import MovingTapLosses
 from ..grid._thermal_cells import ThermalModel
 from ..grid._thermal_columns import get_thermal_model, set_thermal_state, thermal_models
 from ..grid.flow._ac import SCHEDULE_COLUMNS, without_scaling, write_step
 from ..grid.flow._sources import has_reactive_limits
 from ..thermal._models import model_of
+from ..thermal.models._interface import Model
 from ..thermal.models._spec import ThermalSpec
 from ..thermal.models._state import AnyState, CompoundState, ThermalState
 from ..thermal.models._three_winding import WINDINGS
+from ..thermal.specs._scenarios import at_tap
 from ._coverage import describe_ac, describe_trips
 from .constraints._generation import INITIAL_POWER_COLUMN
 from .study._rated_transformers import steady_at
@@ -58,6 +61,11 @@ class DispatchResult:
             the cost, with that limit's ``price_per_mwh``.
         windows: A row for each window: its ``cost``, the solver's ``iterations``, whether it
             ``converged``, and its ``optimality_gap``. None in a result that was stored without it.
+        recovery: With ``Security(recovery=...)``, a row for each ``time`` and secured ``trip``,
+            which is a pair (table, index). ``shed_mw`` is the least load that must be shed to
+            recover. It is infinite if no shedding is enough; ``excess_mw`` is then the overload
+            or imbalance that is left.
+        actions: The rows of ``corrective_actions`` for every ``time`` and ``trip``.
     """
 
     tables: dict[tuple[str, str], pd.DataFrame]
@@ -73,6 +81,8 @@ class DispatchResult:
     trips: pd.DataFrame | None = None
     binding_trips: pd.DataFrame | None = None
     windows: pd.DataFrame | None = None
+    recovery: pd.DataFrame | None = None
+    actions: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
@@ -169,7 +179,10 @@ class DispatchResult:
         model = get_thermal_model(self.net, trafo, table=table)
         if not isinstance(model.spec, ThermalSpec):
             started, step_h = started_models(self)[table, trafo], self.steps["step_h"].to_numpy()
-            return replayed_state(started, self.tables, (table, trafo), step_h[: row + 1])
+            exact = exact_model(self).take(
+                np.array([self.transformers.index.get_loc((table, trafo))])
+            )
+            return replayed_state(started, self.tables, (table, trafo), step_h[: row + 1], exact)
         stored = (
             "top_oil_c",
             "winding_k",
@@ -182,6 +195,37 @@ class DispatchResult:
             age_h=model.state.age_h + self.steps["step_h"].iloc[: row + 1].sum(),
             **{name: self[table, name][trafo].iloc[row] for name in stored},
         )
+
+    def corrective_actions(self, trip: tuple[str, int], time: object) -> pd.DataFrame:
+        """Get actions that recover from a trip with the least shedding.
+
+        Args:
+            trip: The element that trips, such as ``("line", 3)``.
+            time: A time within the step.
+
+        Returns:
+            A DataFrame with a row for each unit that moves, empty if none needs to. It has the
+            ``table`` and ``element``; the ``action``, which is "redispatch", "shed" or a kind of
+            demand response; and ``change_mw``, the change of its ``p_mw`` from the schedule.
+
+        Raises:
+            InputError: If the recovery from that trip was not studied in that step.
+        """
+        if self.recovery is None or self.actions is None:
+            raise InputError('corrective actions need Security(recovery="check") or "enforce"')
+        start, lost = self.steps.index[self._row(time)], as_element(trip)
+
+        def rows(table: pd.DataFrame) -> pd.DataFrame:
+            table = table[table["time"] == start]
+            return table.loc[np.array([each == lost for each in table["trip"]], dtype=bool)]
+
+        if rows(self.recovery).empty:
+            raise InputError(
+                f"{describe(lost)} is not a secured trip at {start}; see result.trips",
+                element=lost,
+                time=start,
+            )
+        return rows(self.actions).drop(columns=["time", "trip"]).reset_index(drop=True)
 
     def net_at(self, time: object) -> Net:
         """Make a net with the schedule of one step, for your own power flow.
@@ -207,8 +251,8 @@ class DispatchResult:
         """Make the net from which a later study continues.
 
         Returns:
-            A copy of the net with the final temperatures, life, states of charge and, for ramps,
-            outputs.
+            A copy of the net with the final temperatures, life, states of charge, tap positions
+            and, for ramps, outputs.
         """
         net = working_copy(self.net)
         for table, index in self.transformers.index:
@@ -216,7 +260,7 @@ class DispatchResult:
         for (table, column), frame in self.tables.items():
             last = frame.iloc[-1].dropna()
             has_ramps = table in net and any("ramp_" in str(name) for name in net[table].columns)
-            if column == "soc_percent" or (column == "p_mw" and has_ramps):
+            if column in ("soc_percent", "tap_pos") or (column == "p_mw" and has_ramps):
                 name = INITIAL_POWER_COLUMN if column == "p_mw" else column
                 set_columns(net, table, list(last.index), {name: last.to_numpy()})
         return net
@@ -234,7 +278,10 @@ class DispatchResult:
 
 
 def started_models(result: DispatchResult) -> dict[Element, ThermalModel]:
-    """The net's thermal models, each with the state or the loading from which the study began."""
+    """The net's thermal models, each with the state or the loading from which the study began.
+
+    Where the taps move, a spec has the highest losses of any position that they took.
+    """
     models = thermal_models(result.net)
     for element, model in models.items():
         if model.start_loading_pu is None:
@@ -246,7 +293,29 @@ def started_models(result: DispatchResult) -> dict[Element, ThermalModel]:
                 result.transformers.loc[element],
                 result[element[0], "ambient_c"][element[1]].iloc[0],
             )
+    if positions := _tap_positions(result):
+        losses, times = MovingTapLosses(result.net), result.steps.index
+        for element, factors in zip(models, losses.factors(positions, times), strict=True):
+            if element in losses.known_range:
+                worst = losses.positions(element, positions, times).iloc[factors.argmax()]
+                air = result[element[0], "ambient_c"][element[1]].iloc[0]
+                spec, state = (
+                    at_tap(losses.specs[element], worst),
+                    models[element].state_at_start(air),
+                )
+                models[element] = replace(models[element], spec=spec, state=state)
     return models
+
+
+def _tap_positions(result: DispatchResult) -> dict[tuple[str, str], Floats]:
+    return {key: own.to_numpy().T for key, own in result.tables.items() if key[1] == "tap_pos"}
+
+
+def exact_model(result: DispatchResult) -> Model:
+    """Of all thermal transformers, with the losses of each step's tap position."""
+    if positions := _tap_positions(result):
+        return MovingTapLosses(result.net).model(positions, result.steps.index)
+    return model_of([each.spec for each in thermal_models(result.net).values()])
 
 
 def started_by_winding(model: ThermalModel, figures: pd.Series, ambient_c: float) -> ThermalModel:
@@ -262,8 +331,9 @@ def replayed_state(
     tables: Mapping[tuple[str, str], pd.DataFrame],
     element: Element,
     step_h: Floats,
+    exact: Model | None = None,
 ) -> AnyState:
-    """The state after these first steps of a result's loading."""
+    """The state after these first steps of a result's loading, by its spec or an exact model."""
     table, index = element
 
     def column(name: str) -> Floats:
@@ -271,7 +341,8 @@ def replayed_state(
 
     sides = [f"_{side}" for side in WINDINGS] if table == "trafo3w" else [""]
     loading = np.stack([column(f"loading{side}_percent") for side in sides]) / 100
-    model, air = model_of([started.spec]), column("ambient_c")
+    model = model_of([started.spec]) if exact is None else exact.during(slice(len(step_h)))
+    air = column("ambient_c")
     before = [started.state_at_start(air[0, 0])]
     run = model.respond(loading, air, step_h, model.start(before, air))
     (state,) = model.finish(before, run, air, step_h)

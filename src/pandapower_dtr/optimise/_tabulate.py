@@ -1,18 +1,14 @@
 """Turning the windows' arrays into tables under pandapower's names."""
 
-from collections.abc import Iterator, Sequence
-from itertools import compress
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._notes import Note
 from .._types import Floats
 from ..grid._logged import by_transformer_table
-from ..grid._tables import describe, numbers
+from ..grid._tables import numbers
 from .constraints._family import Outcome
-from .constraints.security._trip_limits import CAUSES
-from .study._contingencies import Contingencies
 from .study._study import Study, schedule_of
 
 Arrays = dict[tuple[str, str], Floats]
@@ -25,7 +21,7 @@ def joined(study: Study, outcomes: Sequence[Outcome], life_price: Floats) -> Arr
     """The windows end to end. Rows of "branch" and "thermal" follow the study's order."""
     # Popped, so that a long study is not held twice.
     arrays = {}
-    for key, last in list(outcomes[-1].tables.items()):
+    for key, last in {**outcomes[0].tables, **outcomes[-1].tables}.items():
         # The windows of an earlier release's checkpoint lack what that did not compute.
         blanks = (np.full((len(last), len(outcome.cost)), np.nan) for outcome in outcomes)
         arrays[key] = np.hstack(
@@ -53,14 +49,28 @@ def result_tables(study: Study, arrays: Arrays) -> dict[tuple[str, str], pd.Data
     for (table, column), values in by_element.items():
         if table == "thermal":
             tables.update(by_transformer_table(study.transformers.elements, column, values, index))
-        elif table not in ("branch", "security", "source", "watched"):
+        elif table not in ("branch", "recovery", "security", "source", "trip", "watched"):
             values = values != 0 if column == "in_service" else values
             tables[table, column] = pd.DataFrame(values.T, index, study.net[table].index)
     for (table, column), frame in study.profiles.frames.items():
         of_slack = table in ("gen", "ext_grid") and column in ("min_p_mw", "max_p_mw")
         if column == "max_loading_percent" or of_slack:
             tables[table, column] = frame.iloc[:count].set_axis(index).astype(float)
+    if study.trips and (study.trips.recovery or len(study.trips.lost)):
+        tables |= _ranges(study, index)
     return dict(sorted(tables.items()))
+
+
+def _ranges(study: Study, index: pd.DatetimeIndex) -> dict[tuple[str, str], pd.DataFrame]:
+    """The power that each dispatched unit could have had, on which its reserve rests."""
+    return {
+        (table, column): pd.DataFrame(
+            own[:, : len(index)].T, index, units.index[units.dispatchable]
+        )
+        for table, units in study.units.items()
+        for column, own in (("min_p_mw", units.lower_mw), ("max_p_mw", units.upper_mw))
+        if len(own)
+    }
 
 
 def step_totals(study: Study, arrays: Arrays, cost: Floats) -> pd.DataFrame:
@@ -132,72 +142,3 @@ def _dcline_arrays(study: Study, arrays: Arrays) -> Arrays:
         ("dcline", "p_to_mw"): loss * forward - power,
         ("dcline", "pl_mw"): loss,
     }
-
-
-def trip_table(contingencies: Contingencies, arrays: Arrays) -> pd.DataFrame:
-    """A row for each trip: how long it is secured and binds, and the most that it cuts off."""
-    study, count = contingencies.study, arrays["branch", "flow_mw"].shape[1]
-    secured_h, cut_off_h, binding_h, load_mw, fed_mw = np.zeros((5, len(contingencies.trips)))
-    for state, steps in contingencies.states_in(slice(count)):
-        factors, hours = contingencies.factors(state), study.step_h[steps].sum()
-        secured_h[factors.trips] += hours
-        served = (study.network.fixed_demand_mw * study.network.has_fixed_load)[:, None]
-        fed = np.zeros(1)
-        for table in ("load", "gen", "sgen", "storage", "dcline"):
-            injection, power = study.units[table].injection, arrays[table, "p_mw"][:, steps]
-            total, both = injection @ power, abs(injection) @ np.abs(power)
-            served, fed = served + (both - total) / 2, fed + (both + total) / 2
-        for trip, nodes in factors.cut_off.items():
-            cut_off_h[trip] += hours
-            load_mw[trip] = max(load_mw[trip], served[nodes].sum(axis=0).max())
-            fed_mw[trip] = max(fed_mw[trip], fed[nodes].sum(axis=0).max())
-    step, trip = np.unique(arrays["security", "binding"][:2].astype(int), axis=1)
-    np.add.at(binding_h, trip, study.step_h[step])
-    return pd.DataFrame(
-        {
-            "secured_h": secured_h,
-            "binding_h": binding_h,
-            "cut_off_h": cut_off_h,
-            "lost_load_mw": load_mw,
-            "lost_generation_mw": fed_mw,
-        },
-        pd.MultiIndex.from_tuples(contingencies.trips, names=["table", "element"]),
-    )
-
-
-def binding_table(contingencies: Contingencies, arrays: Arrays) -> pd.DataFrame:
-    """A row for each step, trip and branch whose limit after that trip raises the cost."""
-    study, binding = contingencies.study, arrays["security", "binding"]
-    step, trip, branch, cause = binding[:4].astype(int)
-    tripped = pd.DataFrame(contingencies.trips, columns=["tripped_table", "tripped"]).iloc[trip]
-    table = pd.DataFrame(
-        {
-            "time": study.index[step],
-            **{name: column.to_numpy() for name, column in tripped.items()},
-            "table": study.network.table[branch],
-            "element": study.network.element[branch],
-            "limited_by": np.array(CAUSES, dtype=object)[cause],
-            "price_per_mwh": binding[4],
-        }
-    )
-    return table.groupby(list(table.columns[:-1]), as_index=False).sum()
-
-
-def trip_warnings(
-    contingencies: Contingencies, arrays: Arrays, trips: pd.DataFrame
-) -> Iterator[Note]:
-    if not trips["secured_h"].any():
-        yield Note(
-            "trips_left_out",
-            "No trip is secured: each one cuts something off, or is of a branch that is off.",
-        )
-    thermal = contingencies.study.transformers
-    peak_c = arrays.get(("thermal", "post_trip_hot_spot_c"), np.zeros((0, 1))).max(axis=1)
-    hot = thermal.dynamic & np.isinf(contingencies.limit_c[0, :, 0]) & (peak_c > 160)
-    if hot.any():
-        yield Note(
-            "limit_left_out",
-            f"After a trip the hot spot of {describe(thermal.elements[hot.argmax()])} exceeds "
-            "160 °C, and its emergency limits allow that; give Security(limits=...).",
-            compress(thermal.elements, hot),
-        )

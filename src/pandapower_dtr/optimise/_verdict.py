@@ -61,13 +61,21 @@ def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
     own_limit, branch_owners = study.checked_limit_in(slice(count)), network.owners()
     limit = np.minimum(own_limit, study.switch_limit[:, None])
     check(branch_owners, "loading_percent", loading, 100 * limit, 0.1)
-    for side in _power_checks(study, arrays):
-        check(*side)
+    for each in _power_checks(study, arrays):
+        check(*each)
     if trips := study.trips:
         after, limit = 100 * _limited(arrays, "post_trip_"), trips.short_time_limit(own_limit)
         check(branch_owners, "post_trip_loading_percent", after, 100 * limit, 0.1)
-        unsolved = arrays.get(("branch", "trip_unsolved"), 0 * after)
-        check(branch_owners, "trip_without_ac_solution", unsolved, np.zeros(1), 0.5)
+        # Checkpoints of earlier releases have it by branch.
+        for key, owners in (
+            (("trip", "unsolved"), trips.trips),
+            (("branch", "trip_unsolved"), branch_owners),
+        ):
+            if key in arrays:
+                check(owners, "trip_without_ac_solution", arrays[key], np.zeros(1), 0.5)
+        for name in ("shed_mw", "excess_mw") if trips.recovery else ():
+            needed = np.minimum(arrays["recovery", name], study.power_scale_mw)
+            check(trips.trips, f"recovery_{name}", needed, np.zeros(1), 0.0)
         for name, limit in zip(
             ("post_trip_hot_spot_c", "post_trip_top_oil_c"), trips.limit_c, strict=True
         ):
@@ -86,6 +94,10 @@ def find_violations(study: Study, arrays: Arrays) -> pd.DataFrame:
         slack = _ENFORCED_VOLTAGE_TOLERANCE_PU if study.settings.enforces_ac else 1e-6
         for band, sign in zip(study.voltage_band, (-1, 1), strict=True):
             check(buses, "vm_pu", arrays["bus", "vm_pu"], band[:, None], slack, sign)
+        after_trips = (study.trips and study.trips.voltage_pu) or ()
+        for side, sign, most in zip(("min", "max"), (-1, 1), after_trips, strict=False):
+            voltage = arrays["bus", f"post_trip_{side}_vm_pu"]
+            check(buses, "post_trip_vm_pu", voltage, np.array(most), slack, sign)
     return pd.DataFrame(rows, columns=_VIOLATION_COLUMNS)
 
 
@@ -123,6 +135,12 @@ def _power_checks(study: Study, arrays: Arrays) -> Iterator[_Check]:
         mvar = sources.reactive_range(arrays["gen", "p_mw"])
         fed = np.where(study.energised[sources.nodes, steps], arrays["source", "q_mvar"], np.nan)
         yield from reactive(sources.owners, "q_mvar", [fed] * 2, mvar)
+    # Checkpoints of earlier releases have it for the watched slacks.
+    for table in (t for t in ("source", "watched") if (t, "post_trip_max_q_mvar") in arrays):
+        rows = study.watched.sources if table == "watched" else np.arange(len(sources.nodes))
+        after = [arrays[table, f"post_trip_{side}_q_mvar"] for side in ("min", "max")]
+        slacks = [sources.owners[row] for row in rows]
+        yield from reactive(slacks, "post_trip_q_mvar", after, mvar[:, rows])
     if study.settings.ac and len(sgens.index):
         fed = np.where(sgens.energised[:, steps], arrays["sgen", "q_mvar"], np.nan)
         limits = reactive_range(study.net, "sgen", arrays["sgen", "p_mw"])
@@ -140,10 +158,6 @@ def _power_checks(study: Study, arrays: Arrays) -> Iterator[_Check]:
         after = [arrays["watched", f"post_trip_{side}_p_mw"] for side in ("min", "max")]
         yield from both(owners, "post_trip_p_mw", after, limits, slack, ~is_switch)
         yield from both(owners, "post_trip_switch_mw", after, limits, slack, is_switch)
-    if ("watched", "post_trip_max_q_mvar") in arrays:
-        after = [arrays["watched", f"post_trip_{side}_q_mvar"] for side in ("min", "max")]
-        slacks = owners[: len(watched.sources)]
-        yield from reactive(slacks, "post_trip_q_mvar", after, mvar[:, watched.sources])
 
 
 def transformer_table(

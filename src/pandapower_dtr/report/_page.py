@@ -10,7 +10,7 @@ from ..io.results._overview import TOTAL_LABELS, decision_totals
 from ..io.tables._options import FilePath
 from ..optimise._compare import Results, named_results, same_period
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE, PROMISED_TOLERANCE_K
-from ..thermal._limits import LABELS
+from ..planning.reserve._hosting_limit import LIMIT_LABELS
 from . import _sections
 from ._fleet_figures import fleet_figures
 from ._history import chart_data
@@ -35,7 +35,7 @@ _CONSTANTS = {
     "PROMISED_TOLERANCE_K": PROMISED_TOLERANCE_K,
     "PROMISED_LIFE_SHARE": PROMISED_LIFE_SHARE,
     "TOTAL_LABELS": TOTAL_LABELS,
-    "LIMIT_LABELS": LABELS,
+    "LIMIT_LABELS": LIMIT_LABELS,
     "HOT_SPOT_SCALE": HOT_SPOT_SCALE,
     "LOADING_SCALE": LOADING_SCALE,
 }

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from .._notes import Note, warnings_among
 from ..grid._tables import Element, describe
-from ..io.results._overview import period_of, sheds
+from ..io.results._overview import period_of, shedding_by_trip, sheds
 from ..io.tables._names import label
 from ..optimise._result import DispatchResult
 from ..optimise.study._rated_transformers import PROMISED_LIFE_SHARE
@@ -85,6 +85,35 @@ class Run:
                 rows.append((element, found[0].idxmax(), *peaks))
         table = pd.DataFrame(rows, columns=["element", "time", *names])
         return table.sort_values("hot_spot_c", ascending=False, kind="stable")
+
+    @property
+    def recoveries(self) -> pd.DataFrame:
+        return shedding_by_trip(self.result)
+
+    @property
+    def voltages_after_trips(self) -> pd.DataFrame:
+        """By bus, nearest to a limit first; empty if they were not checked."""
+        if not (band := self.result.settings["security"].get("voltage_pu")):
+            return pd.DataFrame()
+        low, high = (
+            self.result["bus", f"post_trip_{side}_vm_pu"].dropna(axis=1, how="all")
+            for side in ("min", "max")
+        )
+        table = pd.DataFrame({"lowest": low.min(), "time": low.idxmin(), "highest": high.max()})
+        margin = (table["lowest"] - band[0]).clip(upper=band[1] - table["highest"])
+        return table.loc[margin.sort_values(kind="stable").index]
+
+    @property
+    def tap_moves(self) -> pd.DataFrame:
+        """For each transformer whose tap has moved: its range of positions and its steps."""
+        rows = []
+        for (table, column), frame in self.result.tables.items():
+            for index, own in frame.dropna(axis=1).items() if column == "tap_pos" else ():
+                given = self.result.net[table].at[index, "tap_pos"]
+                if steps := own.diff().fillna(own.iloc[0] - given).abs().sum():
+                    rows.append(((table, index), given, own.min(), own.max(), steps))
+        moves = pd.DataFrame(rows, columns=["element", "given", "lowest", "highest", "steps"])
+        return moves.sort_values("steps", ascending=False, kind="stable")
 
     @cached_property
     def peak_loading(self) -> dict[Element, float]:

@@ -15,6 +15,7 @@ from ..._notes import report as report_note
 from ...grid._thermal_columns import RATING_COLUMN
 from ...grid.flow._costs import DEFAULT_COST_NOTE
 from ...io.results._export import totals_table
+from ...io.results._overview import shedding_by_trip
 from ...optimise._compare import Results, named_results
 from ...optimise.study._rated_transformers import STRATEGIES
 from .._console import Answer, in_command_words, limit_sets, tell
@@ -114,6 +115,7 @@ def describe(results: Results, given: Given) -> Answer:
         "trips_not_covered": _rows(
             named, lambda result: _trips(result, "cut_off_h", "lost_load_mw", "lost_generation_mw")
         ),
+        **_recoveries(named),
         "limits": limit_sets(pd.concat(result.transformers for result in named.values())),
         "notes": list(dict.fromkeys(in_command_words(n) for r in named.values() for n in r.notes)),
         "files": files,
@@ -196,6 +198,12 @@ def _transformers(result: dtr.DispatchResult) -> pd.DataFrame:
 def _rated_mva(row: pd.Series) -> float:
     """Of all parallel units. Three windings have no one rating that their peak refers to."""
     return float(row.get(RATING_COLUMN["trafo"], np.nan) * row.get("parallel", 1))
+
+
+def _recoveries(named: Mapping[str, dtr.DispatchResult]) -> Answer:
+    if all(result.recovery is None for result in named.values()):
+        return {}
+    return {"shedding_to_recover": _rows(named, shedding_by_trip)}
 
 
 def _trips(result: dtr.DispatchResult, hours: str, *more: str) -> pd.DataFrame:

@@ -89,7 +89,9 @@ def _security(net: Net, given: Given) -> dict[str, dtr.Security]:
             element: replace(dtr.Limits.iec("short_time_emergency", mva), **own)
             for element, mva in sizes.items()
         }
-    options = pick(given, "reaction_min", "short_time_factor")
+    options = pick(
+        given, "reaction_min", "short_time_factor", "generators", "recovery", "voltage_pu"
+    )
     return {"security": dtr.Security(**options, limits=limits, trips=given.get("trip"))}
 
 

@@ -29,6 +29,7 @@ SCHEDULE_COLUMNS = (
     *((table, "q_mvar") for table in ("sgen", "load", "storage")),
     *((table, "vm_pu") for table in ("gen", "ext_grid")),
     ("ext_grid", "va_degree"),
+    *((table, "tap_pos") for table in ("trafo", "trafo3w")),
     *((table, "in_service") for table in ("line", "trafo", "trafo3w", "impedance")),
 )
 OWN_METHOD = {"algorithm", "enforce_q_lims", "enforce_p_lims"}
@@ -101,10 +102,17 @@ class AcReplay:
     """Power flows for the steps of one window; a step that has not changed is not solved again."""
 
     def __init__(
-        self, net: Net, network: Network, trip: Element | None = None, *, keeps_points: bool = False
+        self,
+        net: Net,
+        network: Network,
+        trip: Element | None = None,
+        *,
+        new_slack: int = -1,
+        keeps_points: bool = False,
     ) -> None:
         """``trip`` is out of service throughout; of ``parallel`` units, one is.
 
+        ``new_slack`` is the position of a gen that takes the place of a tripped slack.
         Gens keep their reactive limits, unless the replay ``keeps_points`` for a linearisation.
         Where the net without a trip then has no solution, the flow without those limits is used.
         """
@@ -121,7 +129,10 @@ class AcReplay:
             self._net.sgen["reactive_capability_curve"] = False
         if trip:
             table, branches = self._net[trip[0]], network.branches_of(*trip)
-            if (units := network.parallel[branches].max()) > 1:
+            self._sources = self._sources.without(trip, new_slack)
+            if new_slack >= 0:
+                self._net.gen.loc[self._net.gen.index[new_slack], "slack"] = True
+            if (units := network.parallel[branches].max(initial=1)) > 1:
                 table.loc[trip[1], "parallel"] -= 1
                 self._rated_ka[:, branches] *= 1 - 1 / units
             else:
@@ -150,7 +161,7 @@ class AcReplay:
             return [step.tobytes() for step in stacked.round(9).T]
 
         keys = step_keys(schedule)
-        topologies = step_keys(each for each in schedule if each[1] == "in_service")
+        topologies = step_keys(each for each in schedule if each[1] in ("in_service", "tap_pos"))
         kinds = step_keys(each for each in schedule if each not in MAY_DIFFER)
         self._mvar = self.reactive_range(schedule, len(times))
         if self._keeps_points:
@@ -238,12 +249,13 @@ class AcReplay:
             try:
                 return self.run(tried, times, brief=not unknown), tried
             except NoAcSolutionError as error:
+                exhausted = not way[times == error.time].any()
                 way[times == error.time] /= 2
-                if unknown and way.min() < _SHORTEST_WAY:
+                if exhausted or (unknown and way.min() < _SHORTEST_WAY):
                     raise
                 way[way < _SHORTEST_WAY] = 0.0
             tried = {
-                k: np.where(way < 1, start[k] + way * (v - start[k]), v)
+                k: v if k[1] == "tap_pos" else np.where(way < 1, start[k] + way * (v - start[k]), v)
                 for k, v in schedule.items()
             }
 

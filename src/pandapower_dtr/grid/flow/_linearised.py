@@ -22,11 +22,13 @@ class Outputs:
         """By node. What it feeds in beyond its schedule is ``missing_mw`` and ``held_mvar``."""
         self.current_pu = 3 * nodes + np.arange(2 * branches).reshape(2, branches)
         """At the from and the to end: a phasor against that end's voltage, in p.u. of rating."""
+        self.input_count = 3 * nodes + len(network.taps or ())
 
 
 class LinearisedFlows:
     """How outputs (row, step) follow inputs (MW fed in, Mvar fed in, set point; node, step).
 
+    The positions of the network's ``taps`` are further inputs.
     Each node has four unknowns: angle, magnitude, and the MW and Mvar that it adds to its schedule.
     A reference node fixes its angle and any other its added MW; a node that holds its voltage fixes
     its magnitude and any other its added Mvar. The steps are the blocks of one sparse system.
@@ -82,6 +84,7 @@ class LinearisedFlows:
         current = to_current @ voltage
         turned = 1j * (to_current @ diagonal(voltage) - diagonal(current) @ ends)
         stretched = to_current @ diagonal(direction)
+        scale: Floats | float = 1.0
         if network.rated_in_mva.any():  # the loading is then the current times the voltage
             in_mva = np.tile(network.rated_in_mva, 2).repeat(self._steps)
             scale = np.where(in_mva, ends @ np.abs(voltage), 1.0)
@@ -96,6 +99,19 @@ class LinearisedFlows:
             ],
             format="csr",
         )
+        self._direct = None
+        if taps := network.taps:
+            own = _block_diagonal([grid.to_tap_current for grid in grids])[by_step] @ voltage
+            left = [np.broadcast_to(point.left, (2, len(taps.of_branch))) for point in points]
+            power = grids[0].base_mva * (ends @ voltage) * (own * np.stack(left, -1).ravel()).conj()
+            of_tap = sparse.csr_array(np.tile(taps.of_branch, 2)[:, None] == np.arange(len(taps)))
+            of_tap = sparse.kron(of_tap, sparse.eye_array(self._steps), format="csr")
+            lost = -ends.T @ diagonal(power) @ of_tap
+            on_equations = sparse.vstack([lost.real, lost.imag, 0 * lost.real, 0 * lost.real])
+            self._inputs = sparse.hstack([self._inputs, on_equations], format="csr")
+            own *= scale * (ends @ direction.conj()) * grids[0].per_rating.repeat(self._steps)
+            untouched = sparse.csr_array((3 * nodes.shape[0],) * 2)
+            self._direct = sparse.block_diag([untouched, diagonal(own) @ of_tap], format="csr")
         shunts = np.concatenate([grid.shunt_mva for grid in grids])
         added = nodes @ (fed_in(admittance, voltage) - shunts) - np.ravel(scheduled_mva)
         magnitude = np.where(nodes.sum(axis=1) > 0, nodes @ np.abs(voltage), np.nan)
@@ -104,9 +120,12 @@ class LinearisedFlows:
         """The voltage is NaN without supply."""
 
     def change(self, inputs: Floats) -> Complex:
-        """Of every output, when the inputs change by this much."""
-        unknowns = self._jacobian.solve(self._inputs @ inputs.ravel())
-        return np.asarray(self._outputs @ unknowns).reshape(-1, self._steps)
+        """Of every output, when the first inputs change by this much."""
+        padded = np.pad(inputs.ravel(), (0, self._inputs.shape[1] - inputs.size))
+        change = self._outputs @ self._jacobian.solve(self._inputs @ padded)
+        if self._direct is not None:
+            change += self._direct @ padded
+        return np.asarray(change).reshape(-1, self._steps)
 
     def loading(self, outputs: Complex) -> Floats:
         """Of each branch, at its more loaded end."""
@@ -132,8 +151,10 @@ class LinearisedFlows:
             (directions.conj(), (outputs * self._steps + steps, turn)), shape
         )
         adjoint = self._jacobian.solve((self._outputs.T @ weights).real.toarray(), trans="T")
-        by_input: Floats = (self._inputs.T @ adjoint).reshape(-1, self._steps, shape[1])
-        return by_input[:, steps, turn]
+        by_input: Floats = self._inputs.T @ adjoint
+        if self._direct is not None:
+            by_input += (self._direct.T @ weights).real.toarray()
+        return by_input.reshape(-1, self._steps, shape[1])[:, steps, turn]
 
 
 def _block_diagonal(blocks: Sequence[sparse.coo_array]) -> sparse.csr_array:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from ..._types import Bools, Floats, Ints
 from .._accounting import MODELLED
 from .._internals import SolvedCase, run_dc_flow
 from .._tables import Element, Net, flags, notes_on_rows, numbers, refuse_elements, working_copy
+
+if TYPE_CHECKING:
+    from ._tap_changers import TapChangers
 
 MVA_COLUMN = "rated_in_mva"
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -81,6 +84,8 @@ class Network:
     """The lowest ``in_ka`` of the closed switches at each end, shape (2, branch); inf for none."""
     switch_mw: Floats
     """The flow that the switches carry, lowered like ``lowest_voltage_rated_mw``."""
+    taps: "TapChangers | None" = None
+    """Those that the dispatch sets."""
 
     def switch_limit(self, rated_mw: Floats, *, ac: Bools | bool) -> Floats:
         """What the switches carry, in p.u. of ``rated_mw`` or, where ``ac``, of rated current."""
@@ -125,7 +130,7 @@ class Network:
 
 def read_network(net: Net) -> Network:
     _check_tables(net)
-    case = _solve_unloaded(net)
+    case = solve_unloaded(net)
     bus, branch, base_mva, ends = case.bus, case.branch, case.base_mva, case.ends
     nodes = bus[bus[:, idx_bus.BUS_TYPE] != idx_bus.NONE]
     node_of_bus = case.nodes_of(net.bus.index)
@@ -219,7 +224,7 @@ def _check_tables(net: Net) -> None:
             refuse_elements(net, name, zero, column, "is 0; a DC power flow needs a reactance")
 
 
-def _solve_unloaded(net: Net) -> SolvedCase:
+def solve_unloaded(net: Net) -> SolvedCase:
     solved = working_copy(net)
     for table in ("load", "sgen", "storage"):
         solved[table][["p_mw", "q_mvar", "scaling"]] = 0.0

@@ -53,20 +53,20 @@ class Newton:
         power: Complex,
         start: Complex,
         room: Floats,
-        supplied: Bools | bool = True,
+        kind: Ints | None = None,
         lost: sparse.coo_array | None = None,
     ) -> Solved:
         """From the voltages ``start``, whose magnitudes are the set points; both are (node, step).
 
         As with pandapower's ``enforce_q_lims``, all PV nodes whose reactive power leaves ``room``
-        (2, node, step) become PQ nodes at that limit, and stay so. ``lost`` is taken out of the
-        admittances.
+        (2, node, step) become PQ nodes at that limit, and stay so. ``kind`` replaces the nodes'
+        own, and ``lost`` is taken out of the admittances.
         """
         admittance, order, count = self._admittance.copy(), self._order, power.shape[1]
         if lost is not None:
             np.subtract.at(admittance, self._entries(lost), lost.data)
         voltage = np.ascontiguousarray(start[order].T, dtype=complex)
-        kind = np.tile(np.where(supplied, self.kind, FIXED)[order], (count, 1))
+        kind = np.tile((self.kind if kind is None else kind)[order], (count, 1))
         converged = np.zeros(count, dtype=bool)
         given = (power[order].T.copy(), room[0, order].T, room[1, order].T, self._tolerance)
         scratch = (np.zeros(4 * len(admittance)), np.zeros(2 * len(order)), np.zeros_like(order))

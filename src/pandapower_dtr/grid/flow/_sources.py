@@ -1,5 +1,8 @@
 """The nodes whose voltage is held, and the reactive power that is available for that."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
@@ -50,6 +53,7 @@ class Sources:
 
     Attributes:
         owners: For each node, the element by which it is named; a slack if it has one.
+        holds: Whether a unit is left to hold the node's voltage.
     """
 
     def __init__(self, net: Net, network: Network) -> None:
@@ -67,6 +71,20 @@ class Sources:
         self.owners = [named[node][0] for node in self.nodes.tolist()]
         self.buses: Ints = np.array([named[node][1] for node in self.nodes.tolist()], dtype=int)
         self.is_reference: Bools = np.isin(self.nodes, network.reference_nodes)
+        self.holds: Bools = np.ones(len(self.nodes), dtype=bool)
+
+    def without(self, lost: Element, new_slack: int = -1) -> Self:
+        """The same nodes after a trip, in which the gen at that position may become a slack."""
+        net, after = self._net, copy.copy(self)
+        after._at = [
+            np.where((table == lost[0]) & (net[table].index == lost[1]), -1, nodes)
+            for (table, _, _), nodes in zip(_HOLDERS, self._at, strict=True)
+        ]
+        *_, gens, grids = after._at
+        slack = flags(net, "gen", "slack", False) | (np.arange(len(gens)) == new_slack)
+        after.is_reference = np.isin(self.nodes, np.append(grids, gens[slack]))
+        after.holds = np.isin(self.nodes, np.concatenate(after._at))
+        return after
 
     def reactive_range(self, gen_p_mw: Floats) -> Floats:
         """Lowest and highest Mvar of each node, shape (2, source, time); infinite for no limit."""

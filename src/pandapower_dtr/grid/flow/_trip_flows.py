@@ -75,6 +75,18 @@ class TripFlows:
         self._by_angle = sparse.csr_array((self._ends * (self._carrying / network.reactance)).T)
         self._has_bus = np.isin(np.arange(network.node_count), network.node_of_bus)
 
+    def transfers(self, injection: Floats) -> Floats:
+        """The flows (branch, column) under injections (node, column), which the slacks take up."""
+        return np.asarray(self._by_angle @ self._angles(injection))
+
+    def turns(self, references: Ints) -> Floats:
+        """The flows if each reference node sends 1 MW to the others, by turning its angle."""
+        direct = self._by_angle[:, references].toarray()
+        flows = direct - self.transfers(self._ends @ direct)
+        sent = (self._ends @ flows)[references, np.arange(len(references))]
+        alone = np.abs(sent) <= _LEAST_BYPASS_SHARE**2 * np.abs(direct).sum(axis=0)
+        return np.asarray(flows / np.where(alone, np.inf, sent))
+
     def trips(self, elements: Sequence[Element]) -> Iterator[Trip]:
         """One for each element, solved in blocks; keep only those that you need."""
         for first in range(0, len(elements), _TRIPS_AT_ONCE):
@@ -83,7 +95,7 @@ class TripFlows:
             owned = [branches[self._carrying[branches]] for branches in owned]
             ends = self._ends[:, np.concatenate(owned)].toarray()
             cuts = np.cumsum([len(branches) for branches in owned])[:-1]
-            shares = np.hsplit(self._by_angle @ self._angles(ends), cuts)
+            shares = np.hsplit(self.transfers(ends), cuts)
             yield from map(self._trip, block, owned, np.hsplit(ends, cuts), shares)
 
     def _trip(self, element: Element, branches: Ints, ends: Floats, shares: Floats) -> Trip:
@@ -98,7 +110,7 @@ class TripFlows:
             dead = self._energised & ~np.isin(island, island[network.reference_nodes])
             carrying &= ~dead[network.from_node]
             # Only the ends that keep their supply feel the loss, and each island's angle is free.
-            direct = self._by_angle @ self._angles(lost * ends * ~dead[:, None])
+            direct = self.transfers(lost * ends * ~dead[:, None])
             rank -= len(np.unique(island[dead]))
         inverse = right[:rank].T / bypass[:rank] @ left[:, :rank].T
         factors = direct + shares @ (inverse @ (lost * direct[branches]))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._files import atomic_path
+from ...grid._tables import describe
 from ...optimise._compare import Results, comparison_table, named_results, same_period
 from ...optimise._result import DispatchResult
 from ..tables._names import label
@@ -17,7 +18,7 @@ from ._spreadsheets import safe_names, write_csv, write_workbook
 
 _FILE_NAME_CHARACTERS = 60
 _MAIN_TABLES = {
-    "steps", "transformers", "violations", "trips", "binding_trips",
+    "steps", "transformers", "violations", "trips", "binding_trips", "recovery",
     *(f"{t}.{c}" for t in ("trafo", "trafo3w") for c in ("loading_percent", "hot_spot_peak_c")),
 }  # fmt: skip
 
@@ -94,6 +95,8 @@ def _tables_of(result: DispatchResult) -> dict[str, pd.DataFrame]:
         ("run", "optimality_gap", result.optimality_gap),
     ]
     security = {"trips": result.trips, "binding_trips": result.binding_trips}
+    for name, rows in (("recovery", result.recovery), ("actions", result.actions)):
+        security[name] = None if rows is None else rows.assign(trip=rows["trip"].map(describe))
     return {
         "steps": result.steps,
         "transformers": result.transformers,

@@ -89,3 +89,17 @@ def _in_words(result: DispatchResult) -> dict[str, str]:
         "Voltages": ac,
         **{f"Note {number}": note for number, note in enumerate(result.notes, 1)},
     }
+
+
+def shedding_by_trip(result: DispatchResult) -> pd.DataFrame:
+    """The trips whose recovery sheds load: the most, its time, and the hours with any."""
+    assert result.recovery is not None
+    rows = result.recovery[result.recovery["shed_mw"] > 0]
+    rows = rows.assign(
+        table=[table for table, _ in rows["trip"]],
+        element=[index for _, index in rows["trip"]],
+        hours=result.steps["step_h"].reindex(rows["time"]).to_numpy(),
+    )
+    rows["hours"] = rows.groupby(["table", "element"])["hours"].transform("sum")
+    worst = rows.sort_values(["shed_mw", "excess_mw"], ascending=False, kind="stable")
+    return worst.drop_duplicates("trip")[["table", "element", "shed_mw", "time", "hours"]]

@@ -68,7 +68,9 @@ def _encode(values: pd.Series | pd.Index) -> tuple[Any, str]:
         return pa.array(values), f"time[{values.array.unit}]"
     if name == "object" and all(isinstance(value, str) for value in values):
         return pa.array(list(values), pa.string()), "text"
-    cells = [json.dumps(to_plain(value)) for value in values]
+    objects = list(values)  # a long column of trips repeats a few of them
+    texts = {key: json.dumps(to_plain(each)) for key, each in {id(o): o for o in objects}.items()}
+    cells = [texts[id(each)] for each in objects]
     return pa.array(cells, pa.string()), f"json[{name if name in _PANDAS_TYPES else 'object'}]"
 
 

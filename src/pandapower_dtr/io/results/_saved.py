@@ -16,6 +16,7 @@ from ..._files import atomic_path
 from ..._notes import Note, report
 from ...grid._tables import Net, numbers, require_net
 from ...grid._thermal_columns import TRANSFORMER_TABLES
+from ...grid.flow._unit_trips import UNIT_TRIP_TABLES
 from ...optimise._compare import Results, named_results
 from ...optimise._result import DispatchResult
 from ..nets._vetting import load_json, vet_json
@@ -25,8 +26,8 @@ from ._parquet_frames import decode_frame, encode_frame, unpacked_bytes
 from ._plain import from_plain, to_plain
 from ._spreadsheets import safe_names
 
-FORMAT, FORMAT_VERSION = "pandapower-dtr result", 2
-"""A result with only the parts and the thermal data of version 1 is written as that."""
+FORMAT, FORMAT_VERSION = "pandapower-dtr result", 3
+"""A result is written in the lowest version that has all its parts."""
 _PARTS_OF_1 = (
     "tables", "steps", "transformers", "violations", "net", "settings", "input_hashes", "versions",
     "notes", "complete",
@@ -94,8 +95,12 @@ def _parts(result: DispatchResult) -> dict[str, Any]:
 
 
 def _least_version(result: DispatchResult) -> int:
+    security = result.settings.get("security") or {}
+    of_units = result.trips is not None and result.trips.index.isin(UNIT_TRIP_TABLES, 0).any()
+    if of_units or result.settings.get("taps") or {"recovery", "voltage_pu"} & {*security}:
+        return 3
     later_rows = any((numbers(result.net, t, "dtr_format") > 1).any() for t in TRANSFORMER_TABLES)
-    return FORMAT_VERSION if later_rows or len(_parts(result)) > len(_PARTS_OF_1) else 1
+    return 2 if later_rows or len(_parts(result)) > len(_PARTS_OF_1) else 1
 
 
 class _Writer:
@@ -228,7 +233,7 @@ class _Reader:
         manifest = json.loads(self._read(_MANIFEST, is_json=True)) if present else None
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise InputError(f"{self._file.name} is not a result saved by pandapower-dtr")
-        if manifest["format_version"] not in (1, FORMAT_VERSION):
+        if manifest["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self._file.name} has format version {manifest['format_version']}, and this "
                 f"release reads up to version {FORMAT_VERSION}; upgrade pandapower-dtr"

@@ -63,6 +63,7 @@ class Candidate:
     Attributes:
         flow_mw, loading: By branch and step. The loading is that of ``ac``, if there is one yet.
         keys_with_rows: For a kind of constraint.
+        heating: By branch and step, the factor on a loading for the losses at its tap position.
         prices: By kind; only the candidate that is settled has them.
     """
 
@@ -73,6 +74,7 @@ class Candidate:
     loading: Floats
     ac: "AcPoint | None"
     keys_with_rows: Callable[[str], Ints]
+    heating: Floats
     prices: Mapping[str, Prices] = field(default_factory=dict)
     _found: dict[object, Any] = field(default_factory=dict)
 
@@ -121,6 +123,28 @@ class SoftLimit:
     unit: str
 
 
+@dataclass(frozen=True)
+class PostTripReserve:
+    """How far units can move after a trip:   0 ≤ move ≤ constant + slope·x[columns]
+
+    Arrays broadcast to (unit, time). Reserves with the same table, action and sign bound the same
+    moves. ``sign`` is that of the change in the table's power.
+    """
+
+    table: str
+    rows: Ints
+    action: str
+    sign: float
+    constant: Floats | float
+    slope: Floats | float = 0.0
+    columns: Ints | int = -1
+
+
+def holding_h(window: Window) -> Floats:
+    """How long stored energy must sustain a move after a trip: an hour, or the step if longer."""
+    return np.maximum(window.step_h, 1.0)
+
+
 def repeated(values: Floats, steps: int) -> Floats:
     """The last window's values as a guess for one of this many steps; days resemble each other."""
     return values[..., np.arange(steps) % values.shape[-1]]
@@ -166,6 +190,10 @@ class Family:
 
     def settle(self, candidate: Candidate, outcome: Outcome) -> None:
         """Add the kept steps' results and cost, and the state after them, to the outcome."""
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        """What the family's units can do within the reaction time after a trip."""
+        return iter(())
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         return iter(())

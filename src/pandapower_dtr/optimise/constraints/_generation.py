@@ -11,7 +11,7 @@ from ...grid._tables import numbers, refuse_elements
 from ..program._program import Program
 from ..program._terms import add_constraint, add_variable, earlier
 from ..study._study import Study
-from ._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
+from ._family import Candidate, Carried, Family, Outcome, PostTripReserve, SoftLimit, Window
 
 INITIAL_POWER_COLUMN = "initial_p_mw"
 _RAMP_COLUMNS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
@@ -42,7 +42,7 @@ class UnitPower(Family):
         for name, ramp in zip(_RAMP_COLUMNS, ramps, strict=True):
             refuse_elements(study.net, table, ramp < 0, name, "is negative")
         self._ramped = np.flatnonzero(np.isfinite(ramps[:, chosen]).any(axis=0))
-        self._ramps = ramps[:, chosen[self._ramped], None]
+        self._ramps, self._all_ramps = ramps[:, chosen[self._ramped], None], ramps[:, chosen, None]
         if len(self._ramped):
             terms = [(1.0, power[self._ramped]), (-1.0, earlier(power[self._ramped]))]
             add_constraint(model, f"{table}_ramp", coords(self._ramped, "ramp"), terms, "<=")
@@ -98,6 +98,14 @@ class UnitPower(Family):
         applies = ~np.isnan(before) & live[:, window.steps] & live[:, previous_steps]
         self.program.row_upper[self._ramp_rows] = np.where(applies, before + up, np.inf)
         self.program.row_lower[self._ramp_rows] = np.where(applies, before - down, -np.inf)
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        assert self.study.trips
+        bounds = self.units.upper_mw[:, window.steps], self.units.lower_mw[:, window.steps]
+        for sign, bound, ramp in zip((1.0, -1.0), bounds, self._all_ramps, strict=True):
+            own = self._table, self._chosen, "redispatch", sign
+            yield PostTripReserve(*own, ramp * self.study.trips.reaction_h)
+            yield PostTripReserve(*own, sign * bound, -sign, self.columns)
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         if len(self._ramped):

@@ -13,7 +13,16 @@ from ..driver._tolerances import TOLERANCES
 from ..program._program import Program
 from ..program._terms import add_constraint, add_variable, labels_of, matrix_terms
 from ..study._study import Study, schedule_of
-from ._family import Candidate, Carried, Family, LoadChange, Outcome, SoftLimit, Window
+from ._family import (
+    Candidate,
+    Carried,
+    Family,
+    LoadChange,
+    Outcome,
+    PostTripReserve,
+    SoftLimit,
+    Window,
+)
 from ._set_points import SetPoints
 
 
@@ -179,6 +188,9 @@ class PowerFlow(Family):
         if self._set_points:
             return self._set_points.written_into(schedule, values, window)
         return schedule
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        yield PostTripReserve("load", self.sheddable, "shed", -1.0, 0.0)  # as far as each is served
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         study = self.study

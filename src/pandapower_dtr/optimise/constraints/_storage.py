@@ -12,7 +12,16 @@ from ..driver._review import NOT_INTEGER, Review
 from ..program._program import Program
 from ..program._terms import add_constraint, add_variable, earlier, labels_of
 from ..study._study import Study
-from ._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
+from ._family import (
+    Candidate,
+    Carried,
+    Family,
+    Outcome,
+    PostTripReserve,
+    SoftLimit,
+    Window,
+    holding_h,
+)
 
 # Per MWh, in the objective only, so that energy is not cycled without a gain.
 _WEAR = 1e-5
@@ -101,6 +110,17 @@ class StateOfCharge(Family):
 
     def update(self, candidate: Candidate) -> None:
         self.program.integer[self._charging[self._both_ways(candidate.values)]] = True
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        """From the energy that the schedule leaves at the end of each step."""
+        rows, hours = np.flatnonzero(self._chosen), holding_h(window)
+        efficiency = self._efficiency[rows, None]
+        for sign, bound, per_mwh in (
+            (1.0, self._most, 1 / efficiency / hours),
+            (-1.0, self._least, efficiency / hours),
+        ):
+            own = sign * per_mwh * bound[rows, None], -sign * per_mwh, self._energy
+            yield PostTripReserve("storage", rows, "redispatch", sign, *own)
 
     def soft_limits(self) -> Iterator[SoftLimit]:
         owners = [("storage", index) for index in self.study.net.storage.index[self._chosen]]

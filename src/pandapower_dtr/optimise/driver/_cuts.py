@@ -163,8 +163,9 @@ class CutPool:
         used[self._columns_of(self.rows["kind"] != _RETIRED)] = True
         for own in constraints:
             excess = own.value - (0.0 if own.bounded is None else values[own.bounded])
-            slack = values[self.slacks[self._kinds.index(own.kind)]] * own.size / self.scale_mw
-            exceeded = excess - slack > own.tolerance / 4
+            slack = values[self.slacks[self._kinds.index(own.kind)]] / self.scale_mw
+            slack = slack[own.sparse_keys[1]] if own.sparse_keys else slack
+            exceeded = excess - slack * own.size > own.tolerance / 4
             if own.bounded is not None:
                 exceeded &= used[own.bounded]
             if len(at := self._worst_few(own, np.flatnonzero(exceeded))):

@@ -182,18 +182,28 @@ class Driver(Generic[CandidateT]):
             program.cost = own_cost
         return solution.values if solution else None
 
+    def linearise_at(self, iterate: Iterate[CandidateT], region: TrustRegion) -> None:
+        """Go back to an iterate, for ``predict`` or a run in this region."""
+        self._linearise(iterate)
+        self._region = region
+        region.follow(iterate.point)
+
     def _next(self) -> Iterate[CandidateT] | None:
+        solution = self.predict()
+        self.infeasible = solution is None
+        return self._evaluate(solution) if solution else None
+
+    def predict(self) -> Solution | None:
         """The LP's optimum, with all the rows that its linearisations call for."""
         while True:
             if (solution := self._program.solve()) is None:
                 if self._relax():
                     continue
-                self.infeasible = True
                 return None
             self._pool.note(solution)
             predicted = [c.predicted(solution.values) for c in self.constraints if c.predicted]
             if not (predicted and self._pool.add_missing(predicted, solution.values)):
-                return self._evaluate(solution)
+                return solution
 
     def _relax(self) -> bool:
         """Take the mildest step that is left towards an LP with a solution."""

@@ -31,6 +31,8 @@ class Tolerances:
     """The same for late fans in several substations of a large net, whose plans take minutes."""
     most_iterations: int = 200
     """Twice what the hardest PGLib case of up to 500 buses takes."""
+    most_tap_searches: int = 8
+    """Changes of the tap positions in a window. Two or three are usual."""
     patience: int = 4
     """Iterations without progress before the loop changes course, or a slack cut is removed."""
     penalty: float = 100.0

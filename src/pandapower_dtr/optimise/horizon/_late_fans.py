@@ -69,11 +69,13 @@ class LateFans(Family):
             return Review()
         branch, step = plan.branches.ravel(), np.indices(plan.branches.shape)[-1].ravel()
         bounds = np.stack([plan.least, plan.loading]).reshape(2, -1, self._heat.count)
-        excess = _SIDES * (candidate.loading[branch, step].reshape(bounds[0].shape) - bounds)
+        heating = candidate.heating[branch, step]
+        loading = candidate.loading[branch, step] * heating
+        excess = _SIDES * (loading.reshape(bounds[0].shape) - bounds)
 
         def gradient(at: Ints) -> sparse.csr_array:
             side, own = np.divmod(at, len(step))
-            sign = _SIDES.ravel()[side]
+            sign = _SIDES.ravel()[side] * heating[own]
             return self._heat.loading_gradient(candidate, branch[own], step[own], sign)
 
         own = Constraints(

@@ -125,7 +125,13 @@ def _cannot_last(study: Study, loading: Floats) -> Bools:
 def _first_row(study: Study) -> Study:
     """The study with storage idle, and without demand response and the user's constraints."""
     alone = copy.copy(study)
-    alone.settings = replace(study.settings, extra_constraints=None, ac=bool(study.settings.ac))
+    alone.settings = replace(
+        study.settings, extra_constraints=None, ac=bool(study.settings.ac), taps=None
+    )
+    alone.network = replace(study.network, taps=None)
+    if study.trips:
+        alone.trips = trips = copy.copy(study.trips)
+        trips.study, trips.recovery, trips.holds_voltages = alone, None, False
     alone.net = copy.copy(study.net)
     alone.net["load"] = study.net.load.copy()
     remove_demand_response(alone.net)

@@ -16,12 +16,15 @@ from ..constraints._power_flow import PowerFlow
 from ..constraints._quadratic_cost import QuadraticCost
 from ..constraints._set_points import SetPoints
 from ..constraints._storage import StateOfCharge
+from ..constraints._taps import ChosenTaps, ControlledTaps
 from ..constraints.ac._ac_flow import AcFlow
 from ..constraints.heat._heat import Heat
 from ..constraints.heat._life import Life, LifePolicy
 from ..constraints.heat._replay import replay_transformers
 from ..constraints.response._demand_response import demand_response_families
 from ..constraints.security._post_trip_heat import PostTripHeat
+from ..constraints.security._post_trip_voltages import PostTripVoltages
+from ..constraints.security._recovery import Recovery
 from ..constraints.security._slacks_and_switches import SlacksAndSwitches
 from ..constraints.security._trip_limits import TripLimits
 from ..driver._cuts import CutPool, define_slacks
@@ -35,6 +38,7 @@ from ..program._solvers import Solution
 from ..study._study import Study
 from ._infeasibility import infeasibility
 from ._late_fans import LateFans
+from ._tap_search import search_taps
 
 # From this many branches on, a window is solved by temporal decomposition.
 _LARGE_NET = 300
@@ -74,15 +78,26 @@ class WindowModel:
         families.append(flows)
         if settings.losses and not set_points:  # AcFlow books those of the AC flow
             families.append(Losses(*common, flows))
-        self._ac = ac = AcFlow(study, model, time, flows, set_points) if settings.ac else None
+        self._taps = taps = (
+            ChosenTaps(*common)
+            if study.network.taps
+            else ControlledTaps(*common)
+            if study.tap_control
+            else None
+        )
+        self._ac = ac = AcFlow(study, model, time, flows, set_points, taps) if settings.ac else None
         self._heat = heat = (
             Heat(study, self.step_h, flows, ac) if study.transformers.dynamic.any() else None
         )
         ageing = heat and Life(study, model, heat, life)
         secured = TripLimits(study, study.trips, flows, ac) if study.trips else None
-        families += filter(None, [set_points, ac, heat, ageing, secured])
+        families += filter(None, [set_points, taps, ac, heat, ageing, secured])
         if secured and study.windings:
             families.append(PostTripHeat(study, secured, heat))
+        if secured and ac:
+            families.append(PostTripVoltages(study, secured, ac))
+        if secured and secured.trips.recovery:
+            families.append(Recovery(study, flows, secured, tuple(families)))
         if (secured or ac) and study.watched.owners:
             families.append(SlacksAndSwitches(study, flows, secured))
         self._late_fans = None
@@ -97,15 +112,16 @@ class WindowModel:
         self._program = program = Program(model, settings.solver, options)
         size = len(study.rated_mw) * (2 if heat else 1)  # heat makes each pivot more expensive
         if size >= _LARGE_NET and len(time) > 1:
-            program.solve_stepwise(
-                ("time", "thermal_step"), len(time), TOLERANCES.accepted_gap_share
-            )
+            program.solve_stepwise(self._column_steps(), TOLERANCES.accepted_gap_share)
         self._as_built = [each.copy() for each in (program.lower, program.upper, program.cost)]
         self._families, self._pool = families, CutPool(program, kinds, study.power_scale_mw)
         self.foresight_h = 0.0
         """By how many hours the last window must be extended for its solution to be trusted."""
         for family in families:
             family.bind(program)
+
+    def _column_steps(self) -> Ints:
+        return self._program.steps_along(("time", "thermal_step"), len(self.step_h))
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that a later window inherits from the solves of earlier ones."""
@@ -183,6 +199,8 @@ class WindowModel:
         if self._ac and (start := best or driver.last):
             self._in_ac = True
             best = driver.run(self._region(), driver.reviewed_again(start))
+        if isinstance(self._taps, ChosenTaps):
+            best = search_taps(driver, self._taps, best, self._region, self._column_steps())
         if self._heat and self._late_fans and (start := best or driver.last):
             best = self._with_thermostats(driver, start, self._heat, self._late_fans)
         return best
@@ -247,7 +265,9 @@ class WindowModel:
         ac = self._ac.power_flow(values) if self._ac and self._in_ac else None
         flow_mw = values[self._flows.flow_columns]
         loading = ac.loading if ac else np.abs(flow_mw) / self._study.rated_mw[:, None]
-        return Candidate(self._window, values, solution, flow_mw, loading, ac, self._pool.keys)
+        heating = self._study.tap_heating(ac.schedule if ac else {}, self._window.times)
+        own = (flow_mw, loading, ac, self._pool.keys, heating)
+        return Candidate(self._window, values, solution, *own)
 
     def evaluate(self, solution: Solution) -> tuple[Candidate, Sequence[Review]]:
         candidate = self._candidate(solution.values, solution)

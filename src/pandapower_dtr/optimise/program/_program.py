@@ -70,18 +70,19 @@ class Program:
         values: Floats = self._matrix.data
         return values
 
-    def solve_stepwise(self, dimensions: Collection[str], count: int, tolerance: float) -> None:
-        """Have HiGHS solve step by step, to within this share of the optimum; see ``Stepwise``.
-
-        A variable's step is its position along one of these dimensions, up to ``count`` − 1.
-        """
+    def steps_along(self, dimensions: Collection[str], count: int) -> Ints:
+        """Each column's position along one of these dimensions, up to ``count`` − 1."""
         steps = np.zeros(len(self.cost) + 1, dtype=int)
         for name, variable in self._model.variables.items():
             for axis in np.flatnonzero([each in dimensions for each in variable.dims]):
                 columns = np.moveaxis(self.columns(name), axis, -1)
                 steps[columns] = np.arange(columns.shape[-1]).clip(max=count - 1)
+        return steps[:-1]
+
+    def solve_stepwise(self, steps: Ints, tolerance: float) -> None:
+        """Have HiGHS solve step by step, to within this share of the optimum; see ``Stepwise``."""
         if self._highs:
-            self._highs = self.stepwise = Stepwise(self._options, steps[:-1], tolerance)
+            self._highs = self.stepwise = Stepwise(self._options, steps, tolerance)
 
     def certify(self, solution: Solution) -> Solution | None:
         """The last solution with its lower bound; None if it is to be solved again for that."""
@@ -237,8 +238,8 @@ class Program:
 
 
 def sparse_rows(columns: Ints, coefficients: Floats, width: int) -> sparse.csr_array:
-    """Both arrays have shape (term, row). A column that a row has twice is summed."""
-    used = (coefficients != 0).T
+    """Both arrays have shape (term, row). A column that a row has twice is summed; −1 is none."""
+    used = ((coefficients != 0) & (columns >= 0)).T
     starts = np.append(0, used.sum(axis=1).cumsum())
     rows = sparse.csr_array((coefficients.T[used], columns.T[used], starts), (len(used), width))
     rows.sum_duplicates()

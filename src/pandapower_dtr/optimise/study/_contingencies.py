@@ -9,12 +9,23 @@ from scipy import sparse
 
 from ..._errors import InputError, check_choice
 from ..._notes import Note, report
+from ..._series import MAX_LOADING_PU
 from ..._types import Bools, Floats, Ints
-from ...grid._tables import Element, Net, describe, indices_in, numbers, refuse_elements
+from ...grid._tables import (
+    Element,
+    Net,
+    describe,
+    indices_in,
+    notes_on_rows,
+    numbers,
+    refuse_elements,
+)
 from ...grid._thermal_columns import RATING_COLUMN
+from ...grid.flow._network import Network
 from ...grid.flow._outages import BRANCH_TABLES
 from ...grid.flow._topology import switching_states
 from ...grid.flow._trip_flows import TripFlows, elements_in_service
+from ...grid.flow._unit_trips import UNIT_TRIP_TABLES, LostPowers, UnitTrip
 from ...thermal._limits import (
     Limits,
     effective_limits,
@@ -35,43 +46,70 @@ _LEAST_FACTOR = 1e-8  # the solver would drop a smaller one
 
 
 class Lodfs:
-    """The LODFs of one switching state: flow after = flow + Σ factors · flows of the tripped.
+    """The LODFs of one switching state: flow after = flow + Σ factors · powers of the tripped.
 
+    Powers are numbered as the branches' flows, followed by the ``LostPowers`` of units.
     A trip that cuts off load or generation is left out, unless it also moves flow to other
     branches, as that of a three-winding unit with a load on its tertiary does. The units that are
     left of a ``parallel`` element have theirs scaled up to its whole rating.
 
     Attributes:
         trips: Positions in the study's trips of those that are constrained, in rising order.
-        tripped: Their branches, shape (up to 3, trip).
+        tripped: Their powers, shape (up to 3, trip).
         factors: Shape (up to 3, branch, trip).
-        watched: The factors of the study's watched powers, shape (up to 3, watched, trip).
+        watched: The factors of the study's watched powers, shape (up to 3, watched, trip). NaN
+            where a power is not limited after that trip.
+        outflows: The same for the flow out of each reference node.
+        units: The UnitTrip of each constrained trip of a unit, by its position.
         cut_off: For each trip that leaves buses without supply, their nodes.
     """
 
-    def __init__(
-        self, flows: TripFlows, elements: list[Element], in_use: Bools, outflows: sparse.csr_array
-    ) -> None:
-        width = 3 if any(table == "trafo3w" for table, _ in elements) else 1
-        shape = (width, outflows.shape[1], len(elements))
-        watched = np.zeros((width, outflows.shape[0], len(elements)))
+    def __init__(self, owner: "Contingencies", closed: Bools, available: Bools) -> None:
+        network, watched, elements = owner.study.network, owner.study.watched, owner.trips
+        self.flows = flows = TripFlows(network, closed)
+        width = max({"trafo3w": 3, "dcline": 2}.get(table, 1) for table, _ in [*elements, ("", 0)])
+        shape = (width, len(network.table), len(elements))
+        outflows = sparse.vstack([watched.outflows, network.incidence[network.reference_nodes]])
+        leaving = np.zeros((width, outflows.shape[0], len(elements)))
         precise = np.prod(shape) <= _FACTORS_IN_DOUBLE_PRECISION
         factors = np.zeros(shape, np.float64 if precise else np.float32)
         tripped, trips = np.zeros((width, len(elements)), dtype=int), list[int]()
         self.cut_off: dict[int, Ints] = {}
-        for position, trip in enumerate(flows.trips(elements)):
+        self.units: dict[int, UnitTrip] = {}
+        of_branches = flows.trips([each for each in elements if each[0] in BRANCH_TABLES])
+        of_units = owner.lost.trips(closed, available)
+        for position, (table, _) in enumerate(elements):
+            trip = next(of_branches) if table in BRANCH_TABLES else next(of_units)
+            if trip is None:
+                continue
             if len(trip.cut_off):
                 self.cut_off[position] = trip.cut_off
-            if (count := len(trip.branches)) and (trip.reroutes or not in_use[trip.cut_off].any()):
-                watched[:count, :, len(trips)] = (outflows @ trip.factors).T
-                own, unit = trip.factors.copy(), np.eye(count)
-                own[trip.branches] = (own[trip.branches] + unit) / (trip.rating_left or 1) - unit
-                factors[:count, :, len(trips)] = np.where(np.abs(own) < _LEAST_FACTOR, 0, own).T
-                tripped[:count, len(trips)] = trip.branches
-                trips.append(position)
+            if isinstance(trip, UnitTrip):
+                if len(trip.cut_off):
+                    continue
+                self.units[position], powers = trip, len(network.table) + trip.powers
+                own = self._of_unit(trip, network)
+                out = outflows @ own
+                out[: len(watched.sources)] -= watched.beside_slacks(trip.shift)
+            elif len(trip.branches) and (trip.reroutes or not owner.in_use[trip.cut_off].any()):
+                powers, own, out = trip.branches, trip.factors.copy(), outflows @ trip.factors
+                unit = np.eye(len(powers))
+                own[powers] = (own[powers] + unit) / (trip.rating_left or 1) - unit
+            else:
+                continue
+            at = np.s_[: len(powers), ..., len(trips)]
+            factors[at], leaving[at], tripped[at] = _cleaned(own).T, _cleaned(out).T, powers
+            trips.append(position)
         self.trips = np.array(trips, dtype=int)
         self.factors, self.tripped = factors[..., : len(trips)], tripped[:, : len(trips)]
-        self.watched = np.where(np.abs(watched) < _LEAST_FACTOR, 0, watched)[..., : len(trips)]
+        self.watched, self.outflows = np.split(leaving[..., : len(trips)], [len(watched.owners)], 1)
+
+    def _of_unit(self, trip: UnitTrip, network: Network) -> Floats:
+        flows = self.flows.transfers(trip.shift)
+        if (node := trip.freed_node) >= 0:  # its angle is no longer held
+            missing = trip.shift[[node]] - network.incidence[[node]] @ flows
+            flows += self.flows.turns(np.array([node])) * missing
+        return flows
 
     def after(self, flow: np.ndarray, rows: Ints) -> Iterator[tuple[Ints, np.ndarray]]:
         """Some of ``rows`` at a time, and their flows after each trip, (row, time, trip)."""
@@ -86,7 +124,11 @@ class Lodfs:
         """By branch, a bound on its flow after any trip at any time."""
         most = np.abs(flow).max(axis=1)
         shift = sum(np.abs(f) * most[t] for f, t in zip(self.factors, self.tripped, strict=True))
-        return np.asarray(most + np.max(shift, axis=1, initial=0.0))
+        return np.asarray(most[: self.factors.shape[1]] + np.max(shift, axis=1, initial=0.0))
+
+
+def _cleaned(factors: Floats) -> Floats:
+    return np.where(np.abs(factors) < _LEAST_FACTOR, 0, factors)
 
 
 class Contingencies:
@@ -94,25 +136,28 @@ class Contingencies:
 
     Attributes:
         trips: The elements that may trip.
-        state_of_step: The switching state of each step, numbered from 0.
+        lost: The powers of those that are units.
+        state_of_step: The switching state of each step, numbered from 0. It includes which gens
+            can take up lost power.
         limits: The emergency limits of each thermal transformer.
         limit_c: Their temperatures, shape (hot spot and top oil, transformer, 1).
     """
 
     def __init__(self, study: "Study", security: Security) -> None:
         self.study, self.reaction_h = study, security.reaction_min / 60
-        self.trips = list(security.trips or elements_in_service(study.network, BRANCH_TABLES))
-        for table, index in security.trips or ():
-            indices_in(study.net, check_choice("a trip's table", table, BRANCH_TABLES), index)
-        self.state_of_step = np.zeros(len(study.index), dtype=int)
-        self._closed = []
-        for state, (closed, steps) in enumerate(switching_states(study.closed)):
+        self.recovery, self.voltage_pu = security.recovery, security.voltage_pu
+        self.holds_voltages = bool(self.voltage_pu) and study.settings.enforces_ac
+        self.trips, network = _trips_of(study, security), study.network
+        of_units = [each for each in self.trips if each[0] in UNIT_TRIP_TABLES]
+        self.lost = LostPowers(study.net, network, study.units, of_units)
+        self.state_of_step, self._states = np.zeros(len(study.index), dtype=int), []
+        switched = np.vstack([study.closed, self.lost.available | (not of_units)])
+        for state, (on, steps) in enumerate(switching_states(switched)):
             self.state_of_step[steps] = state
-            self._closed.append(closed)
-        network = study.network
-        self._in_use = network.has_fixed_load.copy()
+            self._states.append(np.split(on, [len(study.closed)]))
+        self.in_use = network.has_fixed_load.copy()
         for units in study.units.values():
-            self._in_use |= abs(units.injection).sum(axis=1) > 0
+            self.in_use |= abs(units.injection).sum(axis=1) > 0
         self.factors = lru_cache(_STATES_KEPT)(self._factors)
         thermal = study.transformers
         specs = dict(zip(thermal.elements, thermal.specs, strict=True))
@@ -122,9 +167,9 @@ class Contingencies:
         self._factor = _by_branch(study, security.short_time_factor)[:, None]
         self._stated = _by_branch(study, SHORT_TIME_COLUMN, needed=False)[:, None] / 100
         # Loadings are those of the units that are left; SlacksAndSwitches has the other trips.
-        self._cap = (
-            study.switch_limit / np.where(network.parallel > 1, 1 - 1 / network.parallel, 1)
-        )[:, None]
+        left = np.where(network.parallel > 1, 1 - 1 / network.parallel, 1)
+        self.switch_limit = study.switch_limit / left
+        self._cap = self.switch_limit[:, None].copy()
         stated = ~np.isnan(self._stated[:, 0])
         if security.short_time_factor != Security.short_time_factor and stated.any():
             text = (
@@ -141,8 +186,7 @@ class Contingencies:
                 self._stated[branches] = np.inf
 
     def _factors(self, state: int) -> Lodfs:
-        flows = TripFlows(self.study.network, self._closed[state])
-        return Lodfs(flows, self.trips, self._in_use, self.study.watched.outflows)
+        return Lodfs(self, *self._states[state])
 
     def states_in(self, steps: slice) -> Iterator[tuple[int, Ints]]:
         """Each switching state among these steps, and its positions in them."""
@@ -154,6 +198,45 @@ class Contingencies:
         """The loading allowed after a trip, from its own limit before; both (branch, time)."""
         limit = np.where(np.isnan(self._stated), self._factor * normal, self._stated)
         return np.minimum(limit, self._cap)
+
+    def lasting_limit(self, steps: slice) -> Floats:
+        """The loading that each branch can hold after a trip, without its switches.
+
+        Under DTR and DTR+, that is the steady loading that keeps the emergency limits.
+        """
+        study, thermal = self.study, self.study.transformers
+        limit = study.checked_limit_in(steps)
+        if len(units := np.flatnonzero(thermal.dynamic)):
+            most = [[highest_current(thermal.specs[row], self.limits[row])] for row in units]
+            hot_spot_c, top_oil_c = self.limit_c[:, units]
+            steady, _ = thermal.model.take(units).highest_steady(
+                thermal.ambient_c[units, steps],
+                top_oil_c,
+                hot_spot_c,
+                np.minimum(most, MAX_LOADING_PU),
+            )
+            limit[study.winding_triples[units]] = steady[:, None]
+        return limit
+
+
+def _trips_of(study: "Study", security: Security) -> list[Element]:
+    for table, index in security.trips or ():
+        known = check_choice("a trip's table", table, (*BRANCH_TABLES, *UNIT_TRIP_TABLES))
+        indices_in(study.net, known, index)
+    trips = list(security.trips or elements_in_service(study.network, BRANCH_TABLES))
+    if security.generators and not any(table in ("gen", "dcline") for table, _ in trips):
+        gens, lines = study.units["gen"], study.units["dcline"]
+        units = [("gen", int(index)) for index in gens.index[gens.dispatchable]]
+        units += [("dcline", int(index)) for index in lines.index[lines.node >= 0]]
+        if not units:
+            text = "generators=True adds no trip: the net has no dispatched gen and no DC line."
+            report(Note("unused_option", text))
+        trips += units
+    if any(table in UNIT_TRIP_TABLES for table, _ in trips):
+        weighted = numbers(study.net, "xward", "slack_weight", 0.0) > 0
+        cause = "takes no share of a tripped unit's power, in spite of its slack_weight."
+        report(*notes_on_rows(study.net, "xward", weighted, "unused_column", cause))
+    return trips
 
 
 def emergency_limits(

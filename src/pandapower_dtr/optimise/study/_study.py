@@ -1,6 +1,7 @@
 """All the inputs of a dispatch, checked and turned into arrays over the whole horizon."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -20,12 +21,15 @@ from ...grid._tables import (
     require_net,
     working_copy,
 )
+from ...grid._tap_losses import MovingTapLosses
 from ...grid._thermal_columns import TRANSFORMER_TABLES, rating_warnings
 from ...grid.flow._ac import Schedule
 from ...grid.flow._costs import DEFAULT_COST_NOTE, has_costs, read_costs
 from ...grid.flow._network import read_network, unrated_notes
 from ...grid.flow._outages import BRANCH_TABLES, Outage, closed_branches
 from ...grid.flow._sources import Sources
+from ...grid.flow._tap_changers import read_tap_changers
+from ...grid.flow._tap_control import TapControl
 from ...grid.flow._topology import SpanningForest, energised_nodes, islands, reactive_shares
 from ...grid.flow._units import read_units
 from ...thermal._limits import highest_current
@@ -69,6 +73,14 @@ class Study:
         self.transformers = read_transformers(self.net, strategy, ambient, self.index)
         dynamic = compress(self.transformers.elements, self.transformers.dynamic)
         self.network = network = network.limiting_current(dynamic)
+        self.tap_losses = self.tap_control = None
+        if settings.taps:
+            self.tap_losses = MovingTapLosses(self.net)
+            if settings.taps == "optimise":
+                changers = read_tap_changers(self.net, network, self.tap_losses.known_range)
+                self.network = network = replace(network, taps=changers)
+            elif (control := TapControl(net)).given:
+                self.tap_control = control
         self.sources = Sources(self.net, network)
         self.windings = [network.branches_of(*element) for element in self.transformers.elements]
         """The branches of each thermal transformer."""
@@ -229,6 +241,13 @@ class Study:
     def winding_triples(self) -> Ints:
         """``windings`` as (thermal transformer, 3); a single branch is repeated."""
         return np.array([np.resize(each, 3) for each in self.windings], dtype=int).reshape(-1, 3)
+
+    def tap_heating(self, schedule: Schedule, times: pd.DatetimeIndex) -> Floats:
+        """By branch and time, the factor on a loading for the losses at the schedule's taps."""
+        heating = np.ones((len(self.rated_mw), len(times)))
+        if self.tap_losses and self.tap_losses.known_range:
+            heating[self.winding_triples] = self.tap_losses.heating(schedule, times)[:, None]
+        return heating
 
     def transformer_loading(self, branch_loading: Floats) -> Floats:
         """The loading of each thermal transformer: that of its most loaded winding."""

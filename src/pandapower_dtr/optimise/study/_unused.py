@@ -19,7 +19,11 @@ def input_notes(study: Study, net: Net, ambient: object) -> Iterator[Note]:
     """``net`` is the user's own, with its controllers."""
     security = study.settings.security
     named = [security.short_time_factor] if security else []
-    yield from net_notes(net, ac=bool(study.settings.ac), also_used=[*map(str, named)])
+    taps = study.settings.taps
+    yield from net_notes(net, ac=bool(study.settings.ac), taps=taps, also_used=[*map(str, named)])
+    if taps and not (study.tap_control or study.network.taps):
+        lacking = "tap controller in service" if taps == "control" else "tap changer with a range"
+        yield Note("unused_option", f'taps="{taps}" has no effect: the net has no {lacking}.')
     for series in (*study.profiles.frames.values(), ambient):
         yield from warnings_among(getattr(series, "attrs", {}).get("notes", ()))
     for table, column in study.profiles.frames:

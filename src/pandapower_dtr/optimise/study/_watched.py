@@ -68,6 +68,14 @@ class WatchedPowers:
             "dcline": units["dcline"].injection[nodes],
         }
         self._dcline_loss_mw, self._scale_mw = dcline_loss_mw[nodes], scale_mw
+        self.nodes, self._has_slack_gen = nodes, abs(at_nodes["gen"][nodes]).sum(axis=1) > 0
+
+    def beside_slacks(self, shift: Floats) -> Floats:
+        """At the slacks' nodes, the shift of a unit's trip. NaN where a slack is a gen.
+
+        Like any other gen, that takes its share of the lost power whatever its ``max_p_mw``.
+        """
+        return np.where(self._has_slack_gen[:, None], np.nan, shift[self.nodes])
 
     def others_mw(self, powers_mw: Mapping[str, Floats], steps: slice) -> Floats:
         """What the other gens and the DC lines feed into the slacks' nodes."""

@@ -89,7 +89,7 @@ class HostingCapacity:
         if self.added_mw > 0:
             answer = f"Bus {self.bus} can take {_rounded_down(self.added_mw)} MW of new {self.kind}"
         elif self.added_mw < 0:
-            answer += f": {_rounded_down(self.added_mw)[1:]} MW has to go"
+            answer += f": {_rounded_down(self.added_mw)[1:]} MW must be removed"
         answer += f". The limit is the {LIMIT_LABELS.get(self.limited_by, self.limited_by)}"
         if self.element:
             answer += f" of {describe(self.element)}"
@@ -192,7 +192,9 @@ def hosting_capacity(
     options.setdefault("ac", bool(mvar_per_mw))
     options.update(ambient=ambient, strategy=strategy, losses=losses)
 
-    given, own_study = Case.of(working_copy(net), profiles, options)
+    taps = options.get("taps")
+    copied = working_copy(net, tap_controllers=bool(taps))
+    given, own_study = Case.of(copied, profiles, options)
     case = neutral(given, own_study, kind)
     _, study = Case.of(case.net, case.profiles, case.options)
     node = int(study.network.node_of_bus[bus])
@@ -221,7 +223,7 @@ def hosting_capacity(
         }
     )
     energy, unserved, displaced = case.step_h @ profile.iloc[:, :3].to_numpy()
-    controllers = tuple(controller_notes(net))
+    controllers = tuple(controller_notes(net, taps))
     warnings = [*controllers, *answer.warnings, *_warnings(study, new, node), *kept.warnings]
     years = None
     if growth is not None:

@@ -150,7 +150,7 @@ class Connection:
 
 def neutral(case: Case, study: Study, kind: str) -> Case:
     """The case in which nothing is shed or curtailed unless a limit forces it."""
-    net = working_copy(case.net)
+    net = working_copy(case.net, tap_controllers=True)
     on_offer = {
         table: np.asarray((study.units[table].wanted_mw > 0).any(axis=1))
         for table in ("ext_grid", "gen", "sgen")

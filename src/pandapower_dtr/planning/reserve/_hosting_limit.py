@@ -23,6 +23,7 @@ LIMIT_LABELS = {
     "p_mw": "active power",
     "q_mvar": "reactive power",
     "switch_mw": "rated current of the switch",
+    "recovery": "recovery within the reaction time",
     "no_supply": "loss of supply",
     "power_balance": "power that can be supplied or taken",
     "no_solution": "range in which a solution is found",
@@ -32,6 +33,8 @@ _NAMES = {
     "used_life_h": "ageing_rate",
     "trip_without_ac_solution": "no_solution",
     "power balance": "power_balance",
+    "recovery_shed_mw": "recovery",
+    "recovery_excess_mw": "recovery",
 }
 _COLUMNS = {
     "loading": "loading_percent",
@@ -69,6 +72,8 @@ def find_limit(study: Study, broken: Trial, usual: DispatchResult, bus: int | No
         row = max(rows, key=lambda row: abs(row["worst"] - row["limit"]) / (row["limit"] or 1))
         name = row["quantity"].removeprefix("post_trip_")
         element = row["table"], int(row["element"])
+        if name.startswith("recovery"):
+            return Limit(_NAMES[name], None, row["time"], element, True)
         return Limit(_NAMES.get(name, name), element, row["time"], None, "trip" in row["quantity"])
     step = broken.worst_step
     time, prices = study.index[step], result["bus", "lam_p"].iloc[step]
@@ -112,6 +117,11 @@ def limit_profile(
     (table, index), column = limit.element, _COLUMNS[limit.name]
     if limit.after_trip:
         column = f"post_trip_{column.replace('_peak', '')}"
+    if column == "post_trip_vm_pu" and study.trips and (band := study.trips.voltage_pu):
+        columns = [f"post_trip_{side}_vm_pu" for side in ("min", "max")]
+        worst = np.array([result[table, each].at[limit.time, index] for each in columns])
+        side = int(((worst - band) * [-1, 1]).argmax())
+        column, post_trip_bound = columns[side], band[side]
     if (table, column) not in result:
         return {}
     values, trips = result[table, column][index], _trips_of(study, limit)
@@ -119,8 +129,8 @@ def limit_profile(
         allowed = trips.short_time_limit(study.own_limit) if trips else study.loading_limit
         bound = 100 * allowed[study.network.branches_of(table, index)].min(axis=0)
     elif limit.name == "vm_pu":
-        band = study.voltage_band[:, study.net.bus.index.get_loc(index)]
-        bound = band[np.abs(band - values[limit.time]).argmin()]
+        own = study.voltage_band[:, study.net.bus.index.get_loc(index)]
+        bound = post_trip_bound if trips else own[np.abs(own - values[limit.time]).argmin()]
     elif limit.name == "ageing_rate":
         bound = result[table, "life_budget_h"][index].to_numpy()
     else:
@@ -180,9 +190,14 @@ def _trip_limits(
     for sign, table in ((1, binding), (-1, before)):
         for row in [] if table is None else table[table["time"] == time].to_dict("records"):
             element, trip = (row["table"], row["element"]), (row["tripped_table"], row["tripped"])
-            prices[Limit(row["limited_by"], element, time, trip, True)] += (
-                sign * row["price_per_mwh"]
+            limit = Limit(
+                row["limited_by"],
+                None if element == trip and row["limited_by"] == "recovery" else element,
+                time,
+                trip,
+                True,
             )
+            prices[limit] += sign * row["price_per_mwh"]
     for limit, price in prices.items():
         yield price, limit
 

@@ -20,6 +20,7 @@ from ...study._study import Study
 from .._family import Candidate, Carried, Family, Outcome, SoftLimit, Window
 from .._power_flow import PowerFlow
 from .._set_points import REACTIVE_TABLES, VOLTAGE_TABLES, SetPoints
+from .._taps import ChosenTaps, ControlledTaps
 from ._ac_limits import AC_LIMIT, AcLimits, limited_in_ac
 from ._ac_point import AcPoint, Controls
 
@@ -45,8 +46,9 @@ class AcFlow(Family):
         time: pd.Index,
         flows: PowerFlow,
         set_points: SetPoints | None,
+        taps: ChosenTaps | ControlledTaps | None,
     ) -> None:
-        self.study, self._flows, self._set_points = study, flows, set_points
+        self.study, self._flows, self._set_points, self._taps = study, flows, set_points, taps
         options = study.net.get("user_pf_options") or {}
         if set_points and options.get("distributed_slack"):
             raise InputError(
@@ -54,10 +56,9 @@ class AcFlow(Family):
                 "net.user_pf_options",
                 column="ac",
             )
-        self.controls, self._outputs = (
-            Controls(study, model, flows, set_points),
-            Outputs(study.network),
-        )
+        chosen = taps if isinstance(taps, ChosenTaps) else None
+        self.controls = Controls(study, model, flows, set_points, chosen)
+        self._outputs = Outputs(study.network)
         self.unlimited = AcReplay(study.net, study.network, keeps_points=True)
         """Without reactive limits: an enforcing dispatch must see by how much they are exceeded."""
         self._replay = self.unlimited if set_points else AcReplay(study.net, study.network)
@@ -93,6 +94,8 @@ class AcFlow(Family):
         """Raises NoAcSolutionError, unless AC is enforced and can approach the candidate."""
         network, times = self.study.network, self._window.times
         schedule = self._flows.schedule(values, self._window)
+        if self._taps:
+            schedule = {**schedule, **self._taps.positions(values, schedule, self._replay)}
         if not self._set_points:
             flows = self._replay.run(schedule, times)
 
@@ -218,9 +221,10 @@ class AcFlow(Family):
         }
         if study.heats_and_rated_in_mva:
             tables["branch", "static_loading"] = flows.loading
-        for key, values in point.schedule.items() if self._set_points else ():
-            if key[0] in (*REACTIVE_TABLES, *VOLTAGE_TABLES) and key[1] != "p_mw":
-                tables[key] = values
+        for (table, column), values in point.schedule.items():
+            chosen = table in (*REACTIVE_TABLES, *VOLTAGE_TABLES) and column != "p_mw"
+            if column == "tap_pos" or (chosen and self._set_points):
+                tables[table, column] = values
         if len(self._missing):
             tables["branch", "flow_mw"] = (flows.entering_mw[0] - flows.entering_mw[1]) / 2
             tables["branch", "pl_mw"] = flows.entering_mw.sum(axis=0)

@@ -12,20 +12,26 @@ from scipy import sparse
 from ...._types import Floats, Ints
 from ....grid._internals import Complex
 from ....grid.flow._ac import AcFlows, Schedule
-from ....grid.flow._linearised import LinearisedFlows
+from ....grid.flow._linearised import LinearisedFlows, Outputs
 from ...program._program import Program, sparse_rows
 from ...program._terms import labels_of
 from ...study._study import Study
 from .._family import Window
 from .._power_flow import PowerFlow
 from .._set_points import SetPoints
+from .._taps import ChosenTaps
 
 
 class Controls:
     """Arrays are (control, time). Inputs are those of LinearisedFlows, by kind and then node."""
 
     def __init__(
-        self, study: Study, model: linopy.Model, flows: PowerFlow, set_points: SetPoints | None
+        self,
+        study: Study,
+        model: linopy.Model,
+        flows: PowerFlow,
+        set_points: SetPoints | None,
+        taps: ChosenTaps | None,
     ) -> None:
         network, self._load_units = study.network, study.units["load"]
         labels = [labels_of(model, name) for _, _, name, _ in flows.powers]
@@ -37,20 +43,32 @@ class Controls:
             reactive = [study.units[t].injection[:, rows] for t, rows in set_points.units.items()]
             blocks[1:] = sparse.hstack(reactive), network.at_nodes(set_points.nodes)
             free_loads = set_points.units["load"]
+        if taps:
+            labels.append(taps.labels)
+            blocks.append(sparse.eye_array(len(taps.labels)))
         self.labels = np.vstack(labels)
+        owners = (
+            [(t, r) for t, rows in set_points.units.items() for r in rows] if set_points else []
+        )
+        self._reactive = {owner: active.shape[1] + at for at, owner in enumerate(owners)}
         self._direct = sparse.csr_array(sparse.block_diag(blocks))
         # A load without a reactive set point keeps its power factor.
         load = np.concatenate([r if t == "load" else 0 * r - 1 for t, r, _, _ in flows.powers])
         self._following = np.flatnonzero((load >= 0) & ~np.isin(load, free_loads))
         self._loads = load[self._following]
         none = sparse.csr_array((network.node_count, len(self._loads)))
-        self._indirect = sparse.vstack([none, active.tocsr()[:, self._following], none]).tocsr()
+        self._indirect = sparse.vstack([none, active.tocsr()[:, self._following]]).tocsr()
+        self._indirect.resize(Outputs(network).input_count, len(self._loads))
 
     def bind(self, program: Program) -> None:
         self.columns, self._width = program.columns_of(self.labels), len(program.cost)
 
     def load(self, window: Window) -> None:
         self._mvar_per_mw = self._load_units.mvar_per_mw(window.steps)[self._loads]
+
+    def reactive_of(self, table: str, row: int) -> Ints:
+        """The control of a unit's reactive power, if it has one."""
+        return np.array([self._reactive[table, row]] if (table, row) in self._reactive else [], int)
 
     def inputs(self, change: Floats) -> Floats:
         """How the inputs change with the program's columns."""

@@ -151,7 +151,9 @@ class Heat(Family):
     def _replay(self, candidate: Candidate) -> "HeatReplay":
         branches = self.windings(candidate.loading)
         loading = np.zeros((*branches.shape[:2], len(self.step_h)))
-        loading[..., : self.count] = candidate.loading[branches, np.arange(self.count)]
+        loading[..., : self.count] = (candidate.loading * candidate.heating)[
+            branches, np.arange(self.count)
+        ]
         run = self.model.respond(loading, self.ambient, self.step_h, self.start)
         return HeatReplay(self, self.model, candidate, branches, loading, run)
 
@@ -255,6 +257,7 @@ class HeatReplay:
         branch = self.branches[windings, unit, steps]
         light = self.loading[windings, unit, steps] < _LIGHT_PU
         by_loading = np.where(light | self.heat.cautious, by_loading.clip(0), by_loading)
+        by_loading *= self.candidate.heating[branch, steps]
         columns, terms = self.heat.terms(self.candidate, branch, steps, by_loading * loaded)
         by_row = (-1, len(unit))
         return sparse_rows(

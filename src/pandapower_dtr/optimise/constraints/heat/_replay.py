@@ -23,7 +23,10 @@ def replay_transformers(study: Study, window: Window, carried: Carried, outcome:
     start, used_h, budget_h = state_before(study, carried)
     loading = outcome.tables["branch", "loading"][study.winding_triples.T]
     ambient = thermal.ambient_c[:, window.kept_steps]
-    response = thermal.model.respond(loading, ambient, step_h, start)
+    model = thermal.model
+    if study.tap_losses:
+        model = study.tap_losses.model(outcome.tables, window.times[: window.kept])
+    response = model.respond(loading, ambient, step_h, start)
     columns = thermal_columns(response, ambient, used_h)
     columns["life_budget_h"] = budget_h[:, None] + thermal.ageing_rate * step_h.cumsum()
     outcome.tables.update({("thermal", name): values for name, values in columns.items()})

@@ -6,6 +6,9 @@ solved again, extended to the steps in which the energy is due, in case it would
 instead.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -17,7 +20,16 @@ from ...driver._review import NOT_INTEGER, Review
 from ...program._program import Program
 from ...program._terms import Term, add_constraint, add_variable
 from ...study._study import Study
-from .._family import Candidate, Carried, Family, LoadChange, Outcome, Window
+from .._family import (
+    Candidate,
+    Carried,
+    Family,
+    LoadChange,
+    Outcome,
+    PostTripReserve,
+    Window,
+    holding_h,
+)
 from ._curtailment import (
     CurtailmentConstraints,
     define_curtailment_constraints,
@@ -87,6 +99,11 @@ class _Response(Family):
         wanted = self.study.units["load"].wanted_mw[self._loads, steps]
         return np.maximum(wanted, 0) * self._supplied(steps)
 
+    def _unused(self, action: str, columns: Ints, usable: Floats | float = 1.0) -> PostTripReserve:
+        """What the schedule leaves of the power that each load offers."""
+        offered = self.program.upper[columns] * usable
+        return PostTripReserve("load", self._loads, action, -1.0, offered, -usable, columns)
+
     def _longest(self, values: Floats, owed: Ints, hours: Floats) -> float:
         """The most of these hours among the offers that end in debt."""
         in_debt = values[owed[:, -1]] > 1e-9 * self.study.power_scale_mw
@@ -131,6 +148,9 @@ class DeferredLoads(_Response):
         last = self._queues.owed_columns[:, -1]
         self.program.upper[last] = np.where(goes_on.any(axis=1) & window.may_owe, np.inf, 0.0)
         self.program.cost[last] = self._debt_price[:, 0]
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        yield self._unused("deferral", self._queues.deferred_columns)
 
     def foresight_h(self, values: Floats) -> float:
         return self._longest(values, self._queues.owed_columns, self._offers.delay_h)
@@ -186,6 +206,10 @@ class CurtailedLoads(_Response):
         allowed_h = self._offers.max_fatigue_percent / 100 * self.study.step_h.sum()
         available = self._offers.share[:, None] * self._demand_mw(window.steps)
         self._calls.load(available, self._steering_price, np.maximum(allowed_h - self._used_h, 0))
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        may_be_called = self.program.upper[self._calls.called_columns]
+        yield self._unused("curtailment", self._calls.curtailed_columns, may_be_called)
 
     def evaluate(self, candidate: Candidate) -> Review:
         return Review() if self._calls.keeps_caps(candidate.values) else NOT_INTEGER
@@ -251,6 +275,13 @@ class StoredLoads(_Response):
         later = slice(steps.stop, None)
         same_period = ~np.logical_or.accumulate(self._opens[:, later], axis=1)
         self._period_left_h = same_period @ self.study.step_h[later]
+
+    def reserves(self, window: Window) -> Iterator[PostTripReserve]:
+        unused = self._unused("flexibility", self._stores.lowered_columns)
+        most_mwh = self._offers.energy_mwh[:, None] / (1 + self._shifts)
+        per_mwh, owed = 1 / holding_h(window), self._stores.owed_columns
+        yield unused
+        yield replace(unused, constant=per_mwh * most_mwh, slope=-per_mwh, columns=owed)
 
     def foresight_h(self, values: Floats) -> float:
         hours = np.minimum(self._period_left_h, _LONGEST_FORESIGHT_H) * self._offers.shifts

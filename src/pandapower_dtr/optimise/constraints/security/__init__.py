@@ -1,1 +1,1 @@
-"""The constraints that hold after any one branch trips."""
+"""The constraints that hold after any one trip."""

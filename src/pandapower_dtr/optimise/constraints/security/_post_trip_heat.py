@@ -17,7 +17,8 @@ from .._family import Candidate, Carried, Family, Outcome, Window
 from ..heat._heat import NEAR_LIMIT_K, TEMPERATURE_SIZE_K, Heat
 from ..heat._replay import state_before
 from ..heat._sensitivity import differences
-from ._after_trips import AcAfterTrips, AfterTrips
+from ._ac_after_trips import AcAfterTrips
+from ._after_trips import AfterTrips
 from ._trip_limits import TripLimits
 
 POST_TRIP_TEMPERATURE = "post-trip temperature"
@@ -59,15 +60,16 @@ class PostTripHeat(Family):
         loading: Floats,
         after: AfterTrips,
         highest: Floats,
+        heating: Floats,
         floor_c: Floats,
     ) -> _Worst:
-        """``branches``, ``loading``: (winding, unit, time); ``highest``: (branch, time)."""
+        """``branches``, ``loading``: (winding, unit, time); the next arrays: (branch, time)."""
         thermal, step_h = self.study.transformers, self._window.step_h
         unit, step = np.indices(branches.shape[1:]).reshape(2, -1)
         own = branches[:, unit, step]
         parts = [(unit, step, highest[own, step], after.trip[own, step])]
-        followed = self._secured.followed[: 0 if model.monotone else None]
-        for row in np.flatnonzero(np.isin(branches[0, :, 0], followed)).tolist():
+        followed, late = self._secured.followed, self._secured.late[: 0 if model.monotone else None]
+        for row in np.flatnonzero(np.isin(branches[0, :, 0], late)).tolist():
             by_trip = after.by_trip[followed.searchsorted(branches[:, row]), np.arange(len(step_h))]
             when, trip = np.nonzero(by_trip.max(axis=0) > 0)
             order = np.argsort(-by_trip[:, when, trip].sum(axis=0))
@@ -78,6 +80,7 @@ class PostTripHeat(Family):
         unit, step, jump, trip = (
             np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
         )
+        jump = jump * heating[branches[:, unit, step], step]
         air = thermal.ambient_c[units, self._window.steps]
         jumps = Jumps.at(
             model, unit, step, before, loading, air, jump, self._secured.trips.reaction_h
@@ -95,7 +98,7 @@ class PostTripHeat(Family):
         assert after
         replay, branches = heat.replay(candidate), heat.windings(after.loading)
         floor_c = self._secured.trips.limit_c[:, heat.units] - NEAR_LIMIT_K
-        given = (replay.before, replay.loading, after, after.loading, floor_c)
+        given = (replay.before, replay.loading, after, after.loading, candidate.heating, floor_c)
         return branches, self._worst(replay.model, heat.units, branches, *given)
 
     def _slopes(self, candidate: Candidate, keys: Ints) -> tuple[Floats, Floats]:
@@ -118,7 +121,8 @@ class PostTripHeat(Family):
 
         loadings = np.stack([replay.loading[:, unit, step], jump])
         slopes = differences(peak_c, replay.before[:, unit, step], loadings, heat.by_winding[unit])
-        return slopes[:, 0, : -len(jump)], slopes[:, 0, -len(jump) :].T
+        heating = candidate.heating[replay.branches[0, unit, step], step]
+        return slopes[:, 0, : -len(jump)], slopes[:, 0, -len(jump) :].T * heating
 
     def evaluate(self, candidate: Candidate) -> Review:
         heat, trips = self._heat, self._secured.trips
@@ -171,12 +175,21 @@ class PostTripHeat(Family):
         branches = np.repeat(study.winding_triples.T[..., None], count, axis=-1)
         current = candidate.ac.flows.current if candidate.ac else candidate.loading
         highest = after.current if isinstance(after, AcAfterTrips) else after.loading
-        loading, air = current[study.winding_triples.T], thermal.ambient_c[:, window.steps]
+        loading = (current * candidate.heating)[study.winding_triples.T]
+        air = thermal.ambient_c[:, window.steps]
         before = thermal.model.respond(loading, air, window.step_h, self._start).before
         units = np.arange(len(thermal.elements))
         no_floor = np.full((2, len(units), 1), -np.inf)
         peak_c = self._worst(
-            thermal.model, units, branches, before, loading, after, highest, no_floor
+            thermal.model,
+            units,
+            branches,
+            before,
+            loading,
+            after,
+            highest,
+            candidate.heating,
+            no_floor,
         ).peak_c
         for name, values in zip(TEMPERATURES, peak_c, strict=True):
             outcome.tables["thermal", f"post_trip_{name}"] = values[:, : window.kept]
@@ -193,4 +206,5 @@ class PostTripHeat(Family):
             )
             rows = (step[row], trip[winding, row], branch, quantity[row])
             per_mw = (duals * of_jump)[winding, row] / study.rated_mw[branch]
-            self._secured.add_binding(candidate, outcome, rows, per_mw)
+            self._secured.add_binding(outcome, rows, per_mw)
+            self._secured.add_to_prices(candidate, outcome, (rows[1], branch, rows[0]), per_mw)

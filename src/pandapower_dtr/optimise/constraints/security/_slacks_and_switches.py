@@ -10,7 +10,7 @@ from ...program._program import Program, sparse_rows
 from ...study._study import Study
 from .._family import Candidate, Carried, Family, Outcome, Window
 from .._power_flow import PowerFlow
-from ._after_trips import AcAfterTrips
+from ._ac_after_trips import AcAfterTrips
 from ._trip_limits import TripLimits
 
 WATCHED_POWER = "slack or switch"
@@ -62,7 +62,8 @@ class SlacksAndSwitches(Family):
     def _powers(self, candidate: Candidate) -> tuple[Floats, Floats]:
         """In DC, and as exactly as they are known; NaN for a trip that is not secured."""
         watched, steps = self._watched, np.arange(len(self._window.step_h))[:, None]
-        shift = (self._shifts * candidate.flow_mw[self._tripped, steps][:, None]).sum(axis=0)
+        lost = self._secured.powers_mw(candidate.values) if self._secured else candidate.flow_mw
+        shift = (self._shifts * lost[self._tripped, steps][:, None]).sum(axis=0)
         in_dc = (self._terms @ candidate.values[self._columns])[..., None] + shift
         in_dc = np.where(self._secured_cases, in_dc, np.nan)
         if candidate.ac is None:
@@ -71,7 +72,7 @@ class SlacksAndSwitches(Family):
         others = watched.others_mw(self._flows.powers_mw(candidate.values), self._window.steps)
         in_ac[slack, :, 0] = candidate.ac.flows.supply_mva[watched.sources].real - others
         if isinstance(after := self._secured and self._secured.after(candidate), AcAfterTrips):
-            in_ac[slack, :, 1:] = after.supply_mva.real - others[..., None]
+            in_ac[slack, :, 1:] = after.supply_mw - others[..., None]
             in_ac[~slack, :, 1:] = np.where(in_dc[~slack, :, 1:] < 0, -1, 1) * after.switch_mw
         return in_dc, np.where(np.isnan(in_ac), in_dc, in_ac)
 
@@ -91,7 +92,8 @@ class SlacksAndSwitches(Family):
         def gradient(at: Ints) -> sparse.csr_array:
             side, row, step = np.unravel_index(at, highest.shape)
             case = worst[side, row, step]
-            tripped = self._flows.flow_columns[self._tripped[:, step, case], step]
+            lost = self._secured.power_columns if self._secured else self._flows.flow_columns
+            tripped = lost[self._tripped[:, step, case], step]
             terms = np.vstack([self._terms[row].T, self._shifts[:, row, step, case]])
             columns = np.vstack([self._columns[:, step], tripped])
             return sparse_rows(columns, _SIDES.ravel()[side] * terms, len(candidate.values))
@@ -112,15 +114,7 @@ class SlacksAndSwitches(Family):
         power = self._powers(candidate)[1]
         tables = {("watched", "p_mw"): power[..., 0]}
         if self._secured:
-            tables |= _extremes("post_trip_{}_p_mw", power[..., 1:])
-            if isinstance(after := self._secured.after(candidate), AcAfterTrips):
-                tables |= _extremes("post_trip_{}_q_mvar", after.supply_mva.imag)
+            for side, pick in (("min", np.fmin), ("max", np.fmax)):
+                extreme = pick.reduce(power[..., 1:], axis=-1, initial=np.nan)
+                tables["watched", f"post_trip_{side}_p_mw"] = extreme
         outcome.tables.update({key: own[:, : self._window.kept] for key, own in tables.items()})
-
-
-def _extremes(name: str, values: Floats) -> dict[tuple[str, str], Floats]:
-    """The lowest and the highest over the trips; NaN where none is secured."""
-    return {
-        ("watched", name.format(side)): pick.reduce(values, axis=-1, initial=np.nan)
-        for side, pick in (("min", np.fmin), ("max", np.fmax))
-    }

@@ -8,18 +8,20 @@ from scipy import sparse
 from ...._types import Floats, Ints
 from ....grid._tables import describe
 from ....grid.flow._ac_trip_flows import AcTripFlows
+from ....grid.flow._linearised import Outputs
 from ....thermal._limits import TEMPERATURES
 from ...driver._review import Blame, Constraints, Review
 from ...driver._tolerances import TOLERANCES
+from ...program._program import Program
 from ...study._contingencies import Contingencies
 from ...study._study import Study
 from .._family import Candidate, Carried, Family, Outcome, Window
 from .._power_flow import PowerFlow
 from ..ac._ac_flow import AcFlow
-from ._after_trips import AcAfterTrips, AfterTrips
+from ._ac_after_trips import POST_TRIP_LOADING, POST_TRIP_MVAR, POST_TRIP_VOLTAGE, AcAfterTrips
+from ._after_trips import AfterTrips
 
-POST_TRIP_LOADING = "post-trip loading"
-CAUSES = (*TEMPERATURES, "loading")
+CAUSES = (*TEMPERATURES, "loading", "vm_pu", "q_mvar", "recovery")
 """What a row of the table of binding trips is limited by."""
 
 
@@ -36,14 +38,33 @@ class TripLimits(Family):
         self, study: Study, trips: Contingencies, flows: PowerFlow, ac: AcFlow | None
     ) -> None:
         self.study, self.trips, self._flows, self._ac = study, trips, flows, ac
-        self._solver = ac and AcTripFlows(study.net, study.network, ac.unlimited)
+        self._solver = ac and AcTripFlows(study.net, study.network, ac.unlimited, trips.lost)
         model = study.transformers.model
         late = [
             not model.take(np.array([unit])).monotone
             for unit in range(len(model) * (not model.monotone))
         ]
-        self.followed = np.unique(study.winding_triples[np.flatnonzero(late)])
+        self.late = self.followed = np.unique(study.winding_triples[np.flatnonzero(late)])
         """The windings of units with thermostats, which a milder trip can heat more."""
+        if ac and trips.recovery:
+            self.followed = np.arange(len(study.rated_mw))
+
+    def bind(self, program: Program) -> None:
+        super().bind(program)
+        flows, lost = self._flows, self.trips.lost
+        own = np.full((len(lost), flows.flow_columns.shape[1]), -1)
+        for at, (table, row) in enumerate(lost.rows):
+            if (chosen := self.study.units[table].dispatchable)[row]:
+                own[at] = flows.unit_columns[table][chosen[:row].sum()]
+        self.power_columns = np.vstack([flows.flow_columns, own])
+        """Of the flows and the lost powers; −1 for a power that is fixed."""
+
+    def powers_mw(self, values: Floats) -> Floats:
+        """The flows and the lost powers of a schedule, as the LODFs number them."""
+        flow_mw: Floats = values[self._flows.flow_columns]
+        if not len(self.trips.lost):
+            return flow_mw
+        return np.vstack([flow_mw, self.trips.lost.of(self._flows.powers_mw(values))])
 
     def load(self, window: Window, carried: Carried) -> None:
         self._window = window
@@ -63,12 +84,13 @@ class TripLimits(Family):
             return AfterTrips(*self._in_dc(candidate, room_mw))
         if not candidate.ac.reached:
             return None
-        known = np.unravel_index(candidate.keys_with_rows(POST_TRIP_LOADING), self._shape)
+        kinds = (POST_TRIP_LOADING, POST_TRIP_VOLTAGE, POST_TRIP_MVAR)
+        known = {kind: candidate.keys_with_rows(kind) for kind in kinds}
         in_dc = self._in_dc(candidate, np.full(room_mw.shape, np.inf))
         return AcAfterTrips(*in_dc, solver=self._solver, point=candidate.ac, known=known)
 
     def _in_dc(self, candidate: Candidate, room_mw: Floats | None) -> tuple[Any, ...]:
-        flows = (candidate.flow_mw, self._flows.flow_columns, len(candidate.values))
+        flows = (self.powers_mw(candidate.values), self.power_columns, len(candidate.values))
         return self.trips, self._window, *flows, room_mw, self.followed
 
     def evaluate(self, candidate: Candidate) -> Review:
@@ -113,7 +135,7 @@ class TripLimits(Family):
     def settle(self, candidate: Candidate, outcome: Outcome) -> None:
         after, tables = self.after(candidate), dict[tuple[str, str], Floats]()
         if isinstance(after, AcAfterTrips):
-            tables["branch", "trip_unsolved"] = after.unsolved * 1.0
+            tables["trip", "unsolved"] = after.unsolved * 1.0
             loading = after.loading
             if self.study.heats_and_rated_in_mva:
                 tables["branch", "post_trip_static_loading"] = loading
@@ -126,16 +148,22 @@ class TripLimits(Family):
         keys, duals = candidate.prices[POST_TRIP_LOADING]
         trip, branch, step = np.unravel_index(keys, self._shape)
         cause = np.full(len(keys), CAUSES.index("loading"))
-        self.add_binding(candidate, outcome, (step, trip, branch, cause), duals)
+        self.add_binding(outcome, (step, trip, branch, cause), duals)
+        self.add_to_prices(candidate, outcome, (trip, branch, step), duals)
 
-    def add_binding(
-        self, candidate: Candidate, outcome: Outcome, rows: tuple[Ints, ...], per_mw: Floats
-    ) -> None:
-        """Record limits that bind: their steps, trips, branches and causes, and their duals."""
-        window, (step, trip, branch, cause), after = self._window, rows, self.after(candidate)
+    def add_binding(self, outcome: Outcome, rows: tuple[Ints, ...], per_mw: Floats) -> None:
+        """Record limits that bind: their steps, trips, elements and causes, and their duals."""
+        window, (step, trip, branch, cause) = self._window, rows
         binding = np.array([window.first + step, trip, branch, cause, per_mw / window.step_h[step]])
         kept = [outcome.tables["security", "binding"], binding[:, step < window.kept]]
         outcome.tables["security", "binding"] = np.hstack(kept)
+
+    def add_to_prices(
+        self, candidate: Candidate, outcome: Outcome, rows: tuple[Ints, ...], per_mw: Floats
+    ) -> None:
+        """In AC, what the limits on these trips, branches and steps add to the nodal prices."""
+        (trip, branch, step), after = rows, self.after(candidate)
         if self._ac and isinstance(after, AcAfterTrips) and len(step):
-            by_input = after.slopes(trip, branch, step)[0] * per_mw * self.study.rated_mw[branch]
+            currents = Outputs(self.study.network).current_pu[0, branch]
+            by_input = after.slopes(trip, currents, step)[0] * per_mw * self.study.rated_mw[branch]
             self._ac.add_to_prices(outcome, by_input, step)
