@@ -38,7 +38,7 @@ def test_every_unit_gives_the_same_answer(run, add, plate):
 def test_every_option_in_pu_has_its_like_in_the_other_units():
     for command in COMMANDS.values():
         options = command.options
-        for name in (name for name in options if name.endswith("_pu")):
+        for name in (name for name in options if name.endswith("_pu") and "voltage" not in name):
             assert all(options[name[:-2] + unit].stands_for == name for unit in ("kva", "mva", "a"))
 
 

@@ -1,8 +1,11 @@
 """Seeded random nets that draw from every element type of pandapower that a dispatch takes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.control import DiscreteTapControl
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 import pandapower_dtr as dtr
@@ -138,3 +141,39 @@ def with_capability_curves(net, p_mw=(0.0, 15.0, 80.0), q_mvar=(12.0, 8.0, 1.0))
         net[table]["curve_style"] = "straightLineYValues"
         net[table]["reactive_capability_curve"] = True
     create_q_capability_characteristics_object(net)
+
+
+def random_operator_study(seed):
+    """The same with trips of units, recovery, voltages after a trip and taps that move."""
+    study, rng = random_study(2 * seed + 1), np.random.default_rng([seed, 1])
+    net, ac = study["net"], study["ac"]
+    net.load["const_z_p_percent"] = 0.0  # each trip and step would need its own runpp
+    second = pp.create_gen(
+        net, net.bus.index[3], 0, 1.02, min_p_mw=0, max_p_mw=40, min_q_mvar=-20, max_q_mvar=20,
+        controllable=True, slack_weight=rng.choice([0, 2]),
+    )  # fmt: skip
+    net.dcline["vm_to_pu"], net.xward["in_service"] = 1.02, False
+    pp.create_poly_cost(net, second, "gen", rng.uniform(10, 50))
+    net.gen["ramp_up_mw_per_h"] = rng.uniform(10, 80, len(net.gen))
+    if net.gen.slack.any() and rng.random() < 0.5:
+        net.ext_grid["in_service"] = False
+    if rng.random() < 0.4:
+        dtr.add_curtailment(net, 0, 0.1, incentive_per_mwh=300)
+    trips = [
+        (table, index)
+        for table in ("line", "trafo", "sgen", "storage")
+        for index in net[table].index
+    ]
+    study["security"] = replace(
+        study["security"],
+        trips=trips,
+        generators=True,
+        recovery=[None, "check", "enforce", "enforce"][rng.integers(4)],
+        voltage_pu=(rng.uniform(0.88, 0.95), 1.1) if ac and rng.random() < 0.6 else None,
+    )
+    net.trafo[["tap_min", "tap_max"]] = -9, 9
+    if ac and rng.random() < 0.6:
+        study["taps"] = "optimise" if ac == "enforce" and rng.random() < 0.6 else "control"
+        for index in net.trafo.index:
+            DiscreteTapControl(net, index, 1.0, 1.03)
+    return study

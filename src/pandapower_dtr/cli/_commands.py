@@ -19,7 +19,7 @@ def _on_a_net(
     output: tuple[Option, ...] = shared.RESULT_OUT,
     without: tuple[str, ...] = (),
 ) -> Command:
-    net = Option("net", "the network: pandapower JSON or Excel, or a MATPOWER case", "input")
+    net = Option("net", "a net: pandapower JSON or Excel, or a MATPOWER case", "input")
     groups = {"study": study, "inputs": shared.NETWORK, "output": output}
     groups |= {
         "N-1 security": shared.SECURITY,
@@ -55,7 +55,7 @@ COMMANDS = {
             "net.json --profiles profiles --ambient weather.csv --out year.zip --checkpoint work",
             "case.m --transformers thermal.csv --profiles profiles --secure --ac enforce",
         ),
-        Option("strategy", "the rating strategy, dtr by default", words=_STRATEGIES),
+        Option("strategy", "the rating, dtr by default", words=_STRATEGIES),
     ),
     "compare": _on_a_net(
         "_network_commands.compare",
@@ -74,7 +74,7 @@ COMMANDS = {
             "net.json --bus Harbour --kind generation --shape pv.csv --ambient 25 --ac enforce",
         ),
         Option("bus", "the name or index of the bus"),
-        Option("strategy", "the rating strategy, dtr by default", words=_STRATEGIES),
+        Option("strategy", "the rating, dtr by default", words=_STRATEGIES),
         Option("kind", "what is to be connected, load by default", words=("load", "generation")),
         Option("shape", "a file of its power over time, from 0 to 1; constant by default", "input"),
         Option("shape_column", "the column of that file, if it has several"),

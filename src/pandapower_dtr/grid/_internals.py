@@ -1,6 +1,8 @@
 """The only reader of pandapower's private parts: the arrays behind its last power flow."""
 
+import copy
 import inspect
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -146,6 +148,14 @@ class SolvedCase:
             "pv": none,
             "pq": none,
         }
+
+
+def with_last_flow(net: Any, tables: Iterable[str]) -> Any:
+    """A view of the net whose last power flow, and these tables, stay as they are now."""
+    kept = copy.copy(net)
+    for name in ("_ppc", "_pd2ppc_lookups", "_is_elements", "_options", *tables):
+        kept[name] = copy.deepcopy(net[name])
+    return kept
 
 
 def drop_solver_arrays(net: Any) -> None:

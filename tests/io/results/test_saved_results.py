@@ -139,7 +139,7 @@ def test_any_table_comes_back_exactly(rows, zone, unit):
         ("str/steps.parquet", None, "damaged in str/steps.parquet"),
         ("manifest.json", b"{", "damaged in manifest.json"),
         ("manifest.json", None, "not a result saved"),
-        ("manifest.json", b'{"format": "pandapower-dtr result", "format_version": 3}', "upgrade"),
+        ("manifest.json", b'{"format": "pandapower-dtr result", "format_version": 9}', "upgrade"),
         ("str/net.json", b'{"_module": "this", "_class": "s", "_object": ""}', "could run code"),
     ],
 )

@@ -107,7 +107,7 @@ def test_an_overloaded_transformer_has_a_negative_capacity():
     assert found.added_mw == pytest.approx(10 * expected.added_pu, abs=5e-3)
     assert found.added_mw < 0
     assert (found.limited_by, found.within_limits) == ("hot_spot_c", False)
-    assert "has to go" in found.describe()
+    assert "must be removed" in found.describe()
 
 
 def test_a_full_transformer_takes_nothing():

@@ -14,7 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from ..._errors import SolverError
 from ..._three_phase import three_phase_power
 from ..._types import Bools, Floats
-from .._internals import AcEquations, Complex, SolvedCase, fed_in
+from .._internals import AcEquations, Complex, SolvedCase, fed_in, with_last_flow
 from .._tables import Element, Net, working_copy
 from ._network import Network
 from ._newton import Newton
@@ -36,6 +36,7 @@ OWN_METHOD = {"algorithm", "enforce_q_lims", "enforce_p_lims"}
 """With these options pandapower may keep no admittances, or hide that a limit is exceeded."""
 _SCALED_TABLES = ("gen", "sgen", "load", "storage")
 _STEPS_AT_ONCE = 300  # bounds the memory, and the work lost on steps that do not converge
+_KINDS_KEPT = 32
 _SHORTEST_WAY = 1e-3
 _ROUNDING_MVAR = 1e-7
 _INJECTED = {
@@ -144,8 +145,9 @@ class AcReplay:
         """Each step needs its own runpp, and one has reached a limit, so the next will too."""
         self._solved: dict[bytes, tuple[Floats, ...]] = {}
         self._topology: bytes | None = None
-        self._kind: bytes | None = None
-        self._grids: dict[bytes | None, AcGrid] = {}
+        self._flows: dict[bytes, tuple[Net, bytes]] = {}
+        """By the kind of step: a solved net from which others of it start, and its topology."""
+        self._grids: dict[bytes, AcGrid] = {}
         self._points: dict[bytes, OperatingPoint] = {}
 
     def reactive_range(self, schedule: Schedule, count: int) -> Floats:
@@ -168,7 +170,8 @@ class AcReplay:
             self._mvar[0], self._mvar[1] = -np.inf, np.inf
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self._solve_alike(schedule, keys, kinds, 0)
+            for kind in dict.fromkeys(kinds):
+                self._solve_alike(schedule, keys, kinds, kind)
             for step, time in enumerate(times):
                 if keys[step] in self._solved:
                     continue
@@ -178,13 +181,20 @@ class AcReplay:
                 if self._limits_bind and self._solve_within_limits(keys[step]):
                     continue
                 self._solve(topologies[step], time, 10 if brief else 30)
-                self._keep([keys[step]], *self._solution())
+                self._keep(self._net, [keys[step]], *self._solution())
                 if self._keeps_points:
                     voltage = SolvedCase(self._net).last_equations().voltage
-                    self._keep_points([keys[step]], voltage[:, None].copy())
-                self._kind = kinds[step]
+                    self._keep_points(
+                        self._net, topologies[step], [keys[step]], voltage[:, None].copy()
+                    )
+                self._flows[kinds[step]] = (
+                    with_last_flow(self._net, _SCALED_TABLES),
+                    topologies[step],
+                )
+                if len(self._flows) > _KINDS_KEPT:
+                    del self._flows[next(iter(self._flows))]
                 unlimited = self._solved.pop(keys[step]) if self._exceeds_mvar(step) else None
-                self._solve_alike(schedule, keys, kinds, step)
+                self._solve_alike(schedule, keys, kinds, kinds[step], step)
                 if unlimited is not None and keys[step] not in self._solved:
                     self._limits_bind = SolvedCase(self._net).ac_equations() is None
                     if not self._solve_within_limits(keys[step]):
@@ -206,34 +216,37 @@ class AcReplay:
 
     def _solve_within_limits(self, key: bytes) -> bool:
         """By pandapower's own switching of PV nodes; say whether it has found a solution."""
-        self._topology = self._kind = None  # no other step can start from this flow
+        self._topology = None  # no other step can start from this flow
         try:
             pp.runpp(self._net, max_iteration=30, enforce_q_lims=True, numba=False)
         except pp.LoadflowNotConverged:
             return False
-        self._keep([key], *self._solution())
+        self._keep(self._net, [key], *self._solution())
         return True
 
     def _solve_alike(
-        self, schedule: Schedule, keys: list[bytes], kinds: list[bytes], first: int
+        self, schedule: Schedule, keys: list[bytes], kinds: list[bytes], kind: bytes, first: int = 0
     ) -> None:
-        """From the net's last power flow, the steps from ``first`` on that share its equations."""
-        if self._kind is None or (equations := SolvedCase(self._net).ac_equations()) is None:
+        """From a solved flow of this kind, the steps from ``first`` on that share its equations."""
+        if kind not in self._flows:
+            return
+        net, topology = self._flows[kind]
+        if (equations := SolvedCase(net).ac_equations()) is None:
             return
         unsolved = (
             step
             for step in range(first, len(keys))
-            if kinds[step] == self._kind and keys[step] not in self._solved
+            if kinds[step] == kind and keys[step] not in self._solved
         )
         if alike := list(islice(unsolved, _STEPS_AT_ONCE)):
             values = {k: v[:, alike] for k, v in schedule.items() if k in MAY_DIFFER}
-            nodes = SolvedCase(self._net).nodes_of(self._sources.buses)
+            nodes = SolvedCase(net).nodes_of(self._sources.buses)
             mvar = at_solved_nodes(self._mvar[..., alike], nodes, len(equations.voltage))
-            found = nearby_flows(self._net, equations, values, mvar)
+            found = nearby_flows(net, equations, values, mvar)
             solved = [keys[step] for step in compress(alike, found.converged)]
-            self._keep(solved, found.vm_pu, found.entering_mva, found.supply_mva)
+            self._keep(net, solved, found.vm_pu, found.entering_mva, found.supply_mva)
             if self._keeps_points:
-                self._keep_points(solved, found.voltage)
+                self._keep_points(net, topology, solved, found.voltage)
 
     def run_towards(
         self, schedule: Schedule, times: pd.DatetimeIndex, start: Schedule | None
@@ -259,10 +272,10 @@ class AcReplay:
                 for k, v in schedule.items()
             }
 
-    def _keep_points(self, keys: list[bytes], voltage: Complex) -> None:
-        if self._topology not in self._grids:
-            self._grids[self._topology] = AcGrid(SolvedCase(self._net), self._network)
-        grid = self._grids[self._topology]
+    def _keep_points(self, net: Net, topology: bytes, keys: list[bytes], voltage: Complex) -> None:
+        if topology not in self._grids:
+            self._grids[topology] = AcGrid(SolvedCase(net), self._network)
+        grid = self._grids[topology]
         points = (OperatingPoint(grid, v, grid.is_reference, grid.holds_voltage) for v in voltage.T)
         self._points.update(zip(keys, points, strict=True))
 
@@ -281,7 +294,7 @@ class AcReplay:
             # pandapower would compile for seconds in each process, to solve a few flows.
             pp.runpp(net, max_iteration=iterations, numba=False)
         except pp.LoadflowNotConverged as error:
-            self._topology = self._kind = None  # so that no flow starts from the failed one
+            self._topology = None  # so that no flow starts from the failed one
             raise NoAcSolutionError.at(time) from error
 
     def _solution(self) -> tuple[Floats, Complex, Complex]:
@@ -292,9 +305,9 @@ class AcReplay:
         return case.bus[:, [idx_bus.VM]], entering, case.supply_mva()[:, None]
 
     def _keep(
-        self, keys: list[bytes], vm_pu: Floats, entering_mva: Complex, supply_mva: Complex
+        self, net: Net, keys: list[bytes], vm_pu: Floats, entering_mva: Complex, supply_mva: Complex
     ) -> None:
-        case = SolvedCase(self._net)
+        case = SolvedCase(net)
         rated_mva = three_phase_power(self._rated_ka, case.bus[case.ends, idx_bus.BASE_KV])
         apparent = np.nan_to_num(np.abs(entering_mva) / rated_mva[..., None])
         with np.errstate(invalid="ignore"):

@@ -138,15 +138,24 @@ class AcTripFlows:
             yield found
 
     def after_actions(
-        self, solved: Sequence[Cases], trip: AnyTrip, steps: Ints, change_mva: Complex
+        self,
+        solved: Sequence[Cases],
+        trip: AnyTrip,
+        steps: Ints,
+        change_mva: Complex,
+        gen_p_mw: Floats,
     ) -> Floats:
-        """The loadings in these steps, if the injections (node, step) change after the trip."""
+        """The loadings in these steps, if the injections (node, step) change after the trip.
+
+        ``gen_p_mw`` is what the gens then feed in, on which their reactive limits depend.
+        """
         found = self._unsolved(len(steps))
         for before in solved:
             if len(own := np.flatnonzero(np.isin(steps, before.steps))):
                 cases = self._tripped(before.take(before.steps.searchsorted(steps[own])), trip)
                 cases = cases.with_more(before.grid.solved_pu(change_mva[:, own]))
-                self._fill(cases, trip, found, own)
+                limits = self.sources_after(trip).reactive_range(gen_p_mw[:, own])
+                self._fill(self._within(cases, limits), trip, found, own)
         return found.loading
 
     def _unsolved(self, count: int) -> AcAfterTrip:
@@ -206,8 +215,13 @@ class AcTripFlows:
             fed = np.ravel(fed_mw + of_sources[node]) / grid.base_mva
             power.real[grid.nodes[node]] = fed - cases.demand.real[grid.nodes[node]]
         limits = self.reactive_range(own, trip, len(before.steps))
-        room = at_solved_nodes(limits, grid.nodes[sources.nodes], len(kind)) / grid.base_mva
-        return replace(cases, reactive_range=room - cases.demand.imag, kind=kind)
+        return self._within(replace(cases, kind=kind), limits)
+
+    def _within(self, cases: Cases, limits_mvar: Floats) -> Cases:
+        """With this reactive range of the Sources."""
+        nodes = cases.grid.nodes[self._sources.nodes]
+        room = at_solved_nodes(limits_mvar, nodes, len(cases.kind)) / cases.grid.base_mva
+        return replace(cases, reactive_range=room - cases.demand.imag)
 
     def _ask_pandapower(
         self, trip: AnyTrip, schedule: Schedule, times: pd.DatetimeIndex, found: AcAfterTrip,

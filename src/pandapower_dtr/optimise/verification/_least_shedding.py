@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -108,9 +109,7 @@ class Recovery:
         slopes = np.zeros((len(base), len(controls)))
         for at, key in enumerate(controls[["table", "element", "column"]].itertuples(index=False)):
             if (known := (self._state, trip, _place(net, *key))) not in self._slopes:
-                net[key.table].loc[key.element, key.column] += _NUDGE
-                self._slopes[known] = (outputs(net) - base) / _NUDGE
-                net[key.table].loc[key.element, key.column] -= _NUDGE
+                self._slopes[known] = _slope(net, key, outputs, base)
             slopes[:, at] = self._slopes[known]
         shed_mw, excess_mw = self._solved(net, controls, base, slopes, allowed, room)
         for name, value in (("recovery_shed_mw", shed_mw), ("recovery_excess_mw", excess_mw)):
@@ -166,6 +165,19 @@ class Recovery:
 def _rows(table: str, name: str, low: pd.Series, high: object, price: float) -> pd.DataFrame:
     columns = {"table": table, "element": low.index, "column": name, "low": low, "high": high}
     return pd.DataFrame({**columns, "price": price}).astype({"low": float, "high": float})
+
+
+def _slope(net: Net, key: Any, outputs: Callable[[Net], Floats], base: Floats) -> Floats:
+    """Of the outputs by one control. A DC line's fixed loss changes ends where its power is 0."""
+    frame, cell = net[key.table], (key.element, key.column)
+    given = frame.loc[cell]
+    if key.table == "dcline" and -_NUDGE <= given <= 0:
+        frame.loc[cell] = _NUDGE
+        base = outputs(net)
+    frame.loc[cell] += _NUDGE
+    slope = (outputs(net) - base) / _NUDGE
+    frame.loc[cell] = given
+    return slope
 
 
 def _place(net: Net, table: str, element: int, name: str) -> tuple[object, ...]:

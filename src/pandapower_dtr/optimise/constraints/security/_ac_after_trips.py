@@ -80,6 +80,8 @@ class AcAfterTrips(AfterTrips):
         self.current, self.unsolved = np.zeros((branches, count)), np.zeros((trips, count), bool)
         self.supply_mw = np.full((len(watched.sources), count, trips), np.nan)
         self.switch_mw = np.full((len(watched.branches), count, trips), np.nan)
+        self.switch_rating_mw = np.zeros((len(watched.branches), trips))
+        """The flow at which the units that are left of that branch carry their rated current."""
         for trip, lost, steps, after in self._power_flows():
             self._add_loadings(trip, steps, after)
             self._add_supplies(trip, lost, steps, after)
@@ -119,6 +121,7 @@ class AcAfterTrips(AfterTrips):
         if len(rows := watched.branches):
             tripped = np.isin(rows, study.network.branches_of(*self._trips.trips[trip]))
             rated_mw = (1 - tripped / study.network.parallel[rows]) * self._rated_mw[rows]
+            self.switch_rating_mw[:, trip] = rated_mw
             self.switch_mw[:, steps, trip] = rated_mw[:, None] * after.current[rows]
         limits = self._mvar_range(lost if isinstance(lost, UnitTrip) else None)[..., steps]
         checked = solver.sources_after(lost).is_reference[:, None]

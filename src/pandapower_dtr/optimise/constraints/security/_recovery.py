@@ -136,7 +136,9 @@ class Recovery(Family):
             for first in range(0, pairs.shape[1], at_once):
                 trip, step = pairs[:, first : first + at_once]
                 limits = partial(self._limit_mw, candidate, model, reactive)
-                limit = limits(trip[:, None], step[:, None], rows) + allowance_mw * self._enforced
+                limit = limits(trip[:, None], step[:, None], rows)
+                if self._enforced or candidate.ac:  # the schedule may be that far beyond a limit
+                    limit += allowance_mw
                 base, room = model.base(powers_mw, trip, step), model.room(room_mw, trip, step)
                 problem, position = Problem(trip, base, limit, room), model.lodfs.trips[trip]
                 case, earlier = step * len(trips.trips) + position, np.zeros(room.shape)
@@ -167,7 +169,7 @@ class Recovery(Family):
         limit = self._loading_limit(
             candidate, model, problem.trip[:, None], step[:, None], np.arange(count)
         )
-        allowed = limit + TOLERANCES.ac_pu * (1 + self._enforced)
+        allowed = limit + 2 * TOLERANCES.ac_pu
         left = np.flatnonzero(found.moves.any(axis=1))
         for attempt in range(_AC_CORRECTIONS + 1):
             own, moves = problem.take(left), found.moves[left]
@@ -188,7 +190,7 @@ class Recovery(Family):
             reactive[model.lodfs.trips[cell[0]], cell[1]] = lacking[wrong]
             cells = (cell[0][:, None], cell[1][:, None], np.arange(len(allowance_mw)))
             limit_mw = self._limit_mw(candidate, model, reactive, *cells)
-            problem.limit[left] = limit_mw + allowance_mw * self._enforced
+            problem.limit[left] = limit_mw + allowance_mw
             rounding_mw = TOLERANCES.rounding_share * self._size_mw / 10
             again = model.solve(replace(own, limit=problem.limit[left]), moves[wrong], rounding_mw)
             for whole, part in zip(found, again, strict=True):
@@ -205,6 +207,9 @@ class Recovery(Family):
         loads = self.study.units["load"].mvar_per_mw(self._window.steps)
         per_mw[own.table == "load"] = loads[own.row[own.table == "load"]]
         change = own.injection @ (moves[:, : len(own.row)].T * (1 + 1j * per_mw[:, step]))
+        of_gen = np.flatnonzero(own.table == "gen")
+        gen_p_mw = candidate.ac.schedule.get(("gen", "p_mw"), per_mw[:0])[:, step]
+        np.add.at(gen_p_mw, own.row[of_gen], (moves[:, of_gen] * own.sign[of_gen]).T)
         loading = np.zeros((len(trip), len(self._rated_mw)))
         for position in np.unique(lodfs.trips[trip]).tolist():
             cases = lodfs.trips[trip] == position
@@ -213,7 +218,9 @@ class Recovery(Family):
                 lost_mw = after.solver.lost_mw(candidate.ac.schedule, lost)[:, steps]
                 more = more - (lost.shift + lost.lost) @ lost_mw
             tripped = lost or self._trips.trips[position]
-            loading[cases] = after.solver.after_actions(after.before, tripped, steps, more).T
+            loading[cases] = after.solver.after_actions(
+                after.before, tripped, steps, more, gen_p_mw[:, cases]
+            ).T
         return loading
 
     def _constraints(self, candidate: Candidate, found: _Recovered | None) -> Constraints:

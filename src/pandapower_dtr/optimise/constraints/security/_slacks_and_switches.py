@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...._types import Floats, Ints
+from ....grid.flow._linearised import Outputs
 from ...driver._review import Constraints, Review
 from ...driver._tolerances import TOLERANCES
 from ...program._program import Program, sparse_rows
@@ -76,6 +77,23 @@ class SlacksAndSwitches(Family):
             in_ac[~slack, :, 1:] = np.where(in_dc[~slack, :, 1:] < 0, -1, 1) * after.switch_mw
         return in_dc, np.where(np.isnan(in_ac), in_dc, in_ac)
 
+    def _ac_gradient(
+        self, candidate: Candidate, row: Ints, step: Ints, case: Ints, direction: Floats
+    ) -> sparse.csr_array:
+        """After a trip: of a switch's flow, or of what a slack supplies beyond its schedule."""
+        after, own = self._secured and self._secured.after(candidate), np.flatnonzero(case > 0)
+        if not (isinstance(after, AcAfterTrips) and len(own)):
+            return sparse.csr_array((len(row), len(candidate.values)))
+        watched, outputs = self._watched, Outputs(self.study.network)
+        of_row = np.append(
+            outputs.missing_mw[watched.nodes], outputs.current_pu[0, watched.branches]
+        )
+        trip, step, row = case[own] - 1, step[own], row[own]
+        size_mw = np.vstack([np.ones(after.supply_mw.shape[::2]), after.switch_rating_mw])
+        weights = size_mw[row, trip] * np.where(watched.is_switch[row], direction[own], 1.0)
+        rows = after.rows(trip, step, after.slopes(trip, of_row[row], step)[0] * weights)
+        return sparse.eye_array(len(case), format="csr")[:, own] @ rows
+
     def evaluate(self, candidate: Candidate) -> Review:
         if candidate.ac and not candidate.ac.reached:
             return Review(complete=False)
@@ -94,9 +112,14 @@ class SlacksAndSwitches(Family):
             case = worst[side, row, step]
             lost = self._secured.power_columns if self._secured else self._flows.flow_columns
             tripped = lost[self._tripped[:, step, case], step]
-            terms = np.vstack([self._terms[row].T, self._shifts[:, row, step, case]])
+            sign = _SIDES.ravel()[side]
+            in_ac = self._ac_gradient(candidate, row, step, case, np.sign(power[row, step, case]))
+            in_dc = np.diff(in_ac.indptr) == 0
+            scheduled = self._terms[row].T * (in_dc | ~self._watched.is_switch[row])
+            terms = np.vstack([scheduled, self._shifts[:, row, step, case] * in_dc])
             columns = np.vstack([self._columns[:, step], tripped])
-            return sparse_rows(columns, _SIDES.ravel()[side] * terms, len(candidate.values))
+            own = sparse_rows(columns, terms, len(candidate.values)) + in_ac
+            return sparse.csr_array(own * sign[:, None])
 
         scale_mw = self.study.power_scale_mw
         in_ac_mw = self._watched.tolerance_mw(self._limits) / 2
