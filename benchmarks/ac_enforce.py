@@ -31,9 +31,9 @@ def summer_week():
     return net, profiles
 
 
-def run(label, net, profiles, ac, reference_s=None):
+def run(label, net, profiles, ac, reference_s=None, **options):
     start = time.process_time()
-    result = dtr.dispatch(net, profiles, 25, ac=ac)
+    result = dtr.dispatch(net, profiles, 25, ac=ac, **options)
     seconds = time.process_time() - start
     print(
         f"{label}: {seconds:.1f} s, {seconds / (reference_s or seconds):.1f} times ac=True; "
@@ -52,6 +52,8 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         checked_s = run("ac=True", net, profiles, True)
         run("enforced", net, profiles, "enforce", checked_s)
+        net.trafo["tap_changer_type"] = "Ratio"  # without which pandapower ignores the position
+        run("enforced, with chosen taps", net, profiles, "enforce", checked_s, taps="optimise")
         net.sgen["max_q_mvar"] = MVAR_PER_MW * net.sgen.p_mw
         net.sgen["min_q_mvar"] = -net.sgen.max_q_mvar
         run("enforced, with reactive power", net, profiles, "enforce", checked_s)

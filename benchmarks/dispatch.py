@@ -71,6 +71,19 @@ def three_strategies(args):
         print(f"RTS-24, 120 days, 3 strategies, {name}: {own:.1f} s, {seconds['cone'] / own:.1f} x")
 
 
+def recovery(args):
+    net, limits = dtr.cases.rts24(), dtr.Limits(2, 140, 115)
+    everything = dtr.Security(limits=limits, generators=True, recovery="enforce")
+    for strategy in ("str", "dtr"):
+        inputs = (net, *rts24_profiles(args, days=7), strategy, False)
+        plain, _ = timed(dtr.dispatch, *inputs, security=dtr.Security(limits=limits))
+        seconds, _ = timed(dtr.dispatch, *inputs, security=everything)
+        print(
+            f"A week with generator trips and enforced recovery, {strategy}: {seconds:.2f} s, "
+            f"{seconds / plain:.1f} times the secure week"
+        )
+
+
 def secure(args):
     net, security = dtr.cases.rts24(), dtr.Security(limits=dtr.Limits(2, 140, 115))
     inputs = rts24_profiles(args)
@@ -206,6 +219,7 @@ def main():
             cone,
             three_strategies,
             secure,
+            recovery,
             free_deferral,
             pypsa,
             experiment,

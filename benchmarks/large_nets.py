@@ -26,10 +26,25 @@ SHAPE = 0.8 + 0.2 * np.sin(2 * np.pi * (np.arange(24) - 9) / 24)
 SHED_COST = 10_000.0
 
 
-def day_of(name, *, shipped=False, ratings=1.0):
+def add_ratings(net):
+    """For a case without any: 1.5 times its own flows, ramps, and tap changers of ±9 steps."""
+    pp.runpp(net, numba=False)
+    net.line["max_i_ka"] = (1.5 * net.res_line.i_ka).clip(lower=0.4)
+    share = (1.5 * net.res_trafo.loading_percent / 100).clip(lower=100 / net.trafo.sn_mva)
+    net.trafo[["sn_mva", "vk_percent", "vkr_percent"]] *= share.to_numpy()[:, None]
+    net.gen[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = np.outer(net.gen.max_p_mw, [0.6, 0.6])
+    percent = (net.trafo.tap_pos * net.trafo.tap_step_percent).fillna(0)
+    net.trafo[["tap_side", "tap_changer_type"]] = "hv", "Ratio"
+    net.trafo[["tap_min", "tap_neutral", "tap_max", "tap_step_percent"]] = -9, 0, 9, 1.25
+    net.trafo["tap_pos"] = (percent / 1.25).round()
+
+
+def day_of(name, *, shipped=False, ratings=1.0, rated=False):
     net = getattr(pandapower.networks, name)()
     if not shipped:
         net.sgen["p_mw"] = 0.0
+    if rated:
+        add_ratings(net)
     net.line["max_i_ka"] *= ratings
     net.trafo[["sn_mva", "vk_percent", "vkr_percent"]] *= ratings  # the ohms stay
     dtr.add_thermal_model(net, net.trafo.index, "ONAF")
@@ -126,7 +141,13 @@ def pypsa_day(net, profiles):
 
 
 SECURE = {"security": dtr.Security(short_time_factor=1.5)}
+EVERYTHING = {
+    "security": dtr.Security(generators=True, recovery="enforce", voltage_pu=(0.9, 1.1)),
+    "ac": "enforce",
+    "taps": "optimise",
+}
 ROWS = {
+    "118-everything": ("case118", {"rated": True}, EVERYTHING),
     "1354-str": ("case1354pegase", {}, {"strategy": "str", "losses": False}),
     "1354-dtr": ("case1354pegase", {}, {}),
     "1354-secure": ("case1354pegase", {}, SECURE),

@@ -1,8 +1,12 @@
 """What N-1 security costs on the IEEE RTS-24, under static and dynamic ratings.
 
 Oil takes time to heat, so the sooner an operator reacts to a trip, the more a dynamically rated
-transformer may carry before it. Without a file it runs on a week of sample data.
+transformer may carry before it. That headroom is only borrowed, so the study also asks whether
+redispatch can relieve each trip in time, and what it costs to make sure of that. Without a file it
+runs on a week of sample data.
 """
+
+from dataclasses import replace
 
 import pandas as pd
 
@@ -32,12 +36,42 @@ script.add(
 script.add("--losses", False, "count the branches' losses")
 
 
-def totals(results, shed_price):
+def totals(runs):
     """The cost of energy stands apart from that of shedding, whose price is a convention."""
-    table = dtr.comparison_table(results).T.rename(index=NAMES)
-    table["energy_cost"] = table["cost"] - shed_price * table["shed_mwh"]
-    table["secure"] = [bool(result.secure) for result in results.values()]
-    return table[["cost", "saving_percent", "energy_cost", "shed_mwh", "aged_h", "secure"]]
+    tables = {}
+    for name, results in runs.items():
+        table = dtr.comparison_table(results).T.rename(index=NAMES)
+        table["secure"] = [bool(result.secure) for result in results.values()]
+        tables[name] = table[
+            ["cost", "saving_percent", "energy_cost", "shed_mwh", "aged_h", "secure"]
+        ]
+    return pd.concat(tables, names=["security", "strategy"])
+
+
+def shortfalls(result):
+    """For trips of branches and of generators: how often and how far recovery needs shedding."""
+    rows = result.recovery
+    kind = pd.Series(["generator" if table == "gen" else "branch" for table, _ in rows.trip])
+    worst = rows.groupby([kind.rename("trip"), "time"]).shed_mw.max().groupby("trip")
+    return worst.agg(hours_percent=lambda mw: 100 * (mw > 0).mean(), most_mw="max")
+
+
+def recovery(case, security, secure, losses):
+    """``secure`` has the results of ``security``, which leaves the recovery out."""
+    checking = replace(security, generators=True, recovery="check")
+    checked = dtr.dispatch(*case, "dtr", losses, security=checking)
+    print(
+        "\nLoad that DTR, secure against all these trips, must shed after a trip, to recover in time:"
+    )
+    print(shortfalls(checked).to_string(float_format="{:,.1f}".format))
+    runs = {"no recovery": {name: secure[name] for name in ("str", "dtr")}}
+    for name, generators in (("branch trips", False), ("branch and generator trips", True)):
+        enforced = replace(security, generators=generators, recovery="enforce")
+        runs[name] = dtr.compare(*case, ("str", "dtr"), losses=losses, security=enforced)
+    table = totals(runs).rename_axis(["recovery", "strategy"])
+    print(f"\nWith the recovery within {security.reaction_min:g} min enforced:")
+    print(table.to_string(float_format="{:,.1f}".format))
+    return {"recovery.csv": table, "rts24_recovery.png": dtr.plot_cost_split(runs)}
 
 
 def main(options):
@@ -55,13 +89,14 @@ def main(options):
 
     runs = {"none": plain} | {f"{minutes:g} min": each for minutes, each in secure.items()}
     shed_price = net.load["shed_eur_per_mwh"].max()  # the same for every load
-    tables = {name: totals(each, shed_price) for name, each in runs.items()}
-    table = pd.concat(tables, names=["security", "strategy"])
+    table = totals(runs)
     print(table.to_string(float_format="{:,.1f}".format))
     print(f"Savings are against STR with the same security. A MWh shed costs {shed_price:g}.")
     slowest = secure[max(secure)]["dtr"]
     print(*slowest.coverage(), sep="\n")
     files = {"comparison.csv": table, "trips.csv": slowest.trips}
+    usual = min(secure, key=lambda minutes: abs(minutes - 30))
+    files |= recovery(case, securities[usual], secure[usual], options.losses)
     script.save(files | {"rts24_secure.png": dtr.plot_security_cost(plain, secure)})
 
 

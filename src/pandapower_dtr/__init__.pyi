@@ -92,6 +92,7 @@ from .plots._dispatch_plots import plot_losses as plot_losses
 from .plots._dispatch_plots import plot_temperatures as plot_temperatures
 from .plots._drawing import plot_panels as plot_panels
 from .plots._forecast_plots import plot_forecast as plot_forecast
+from .plots._study_plots import plot_cost_split as plot_cost_split
 from .plots._study_plots import plot_fatigue_front as plot_fatigue_front
 from .plots._study_plots import plot_security_cost as plot_security_cost
 from .plots._study_plots import plot_sweeps as plot_sweeps

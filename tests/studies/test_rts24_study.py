@@ -72,6 +72,9 @@ def test_security_on_the_danish_week(run, tmp_path, reference_data):
     assert list(table.cost) == pytest.approx([2_352_139, 2_090_850, 2_649_909, 2_319_313], rel=1e-4)
     assert list(table.loc["30 min", "shed_mwh"]) == pytest.approx([172.7, 9.9], abs=0.1)
     assert table.energy_cost["30 min", "STR"] == pytest.approx(2_649_909 - 500 * 172.7, rel=1e-4)
+    table = pd.read_csv(tmp_path / "results/rts24_secure/recovery.csv", index_col=[0, 1])[2:]
+    assert list(table.cost) == pytest.approx([3_051_472, 2_347_810, 4_673_945, 3_115_838], rel=1e-4)
+    assert list(table.shed_mwh) == pytest.approx([1027, 71, 4439, 1671], abs=1)
 
 
 def test_feeder_study(run, tmp_path):

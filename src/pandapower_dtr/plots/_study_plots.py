@@ -120,6 +120,37 @@ def plot_utilisation(found: Mapping[str, "Utilisation"], firm: pd.DataFrame) -> 
     return figure
 
 
+def plot_cost_split(runs: Mapping[str, Mapping[str, "DispatchResult"]]) -> Figure:
+    """Plot the cost of several comparisons, with the load that is shed apart from the energy.
+
+    Args:
+        runs: Results of ``compare``, each under its label.
+
+    Returns:
+        The figure.
+    """
+    from ..optimise._compare import comparison_table  # the other figures need no pandapower
+
+    figure, (ax,) = new_figure("a", (10, 1.6 + 0.8 * len(runs)))
+    for row, results in enumerate(runs.values()):
+        table, height = comparison_table(results), 0.8 / len(results)
+        for at, (name, colour) in enumerate(strategy_colours(results).items()):
+            energy, total = 1e-6 * table.loc[["energy_cost", "cost"], name]
+            place, label = row - 0.4 + (at + 0.5) * height, strategy_label(name)
+            ax.barh(place, energy, height, color=colour, label=f"{label}: energy")
+            style = {"color": colour, "alpha": 0.35, "label": f"{label}: shedding"}
+            bars = ax.barh(place, total - energy, height, left=energy, **style)
+            ax.bar_label(bars, [f"{table.at['shed_mwh', name]:,.0f} MWh shed"], padding=4)
+    ax.set_yticks(range(len(runs)), [literal(label) for label in runs])
+    ax.set(xlabel="Cost (millions)", xlim=(0, 1.2 * ax.get_xlim()[1]), title="")
+    ax.invert_yaxis()
+    ax.grid(False, axis="y")
+    handles, labels = ax.get_legend_handles_labels()
+    named = dict(zip(labels, handles, strict=True))
+    figure.legend(named.values(), named, loc="outside lower center", ncols=len(named))
+    return figure
+
+
 def plot_security_cost(
     plain: Mapping[str, "DispatchResult"], secure: Mapping[float, Mapping[str, "DispatchResult"]]
 ) -> Figure:
