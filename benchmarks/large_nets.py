@@ -27,10 +27,10 @@ SHED_COST = 10_000.0
 
 
 def add_ratings(net):
-    """For a case without any: 1.5 times its own flows, ramps, and tap changers of ±9 steps."""
+    """For a case without any: three times its own flows, ramps, and tap changers of ±9 steps."""
     pp.runpp(net, numba=False)
-    net.line["max_i_ka"] = (1.5 * net.res_line.i_ka).clip(lower=0.4)
-    share = (1.5 * net.res_trafo.loading_percent / 100).clip(lower=100 / net.trafo.sn_mva)
+    net.line["max_i_ka"] = (3 * net.res_line.i_ka).clip(lower=0.8)
+    share = (3 * net.res_trafo.loading_percent / 100).clip(lower=200 / net.trafo.sn_mva)
     net.trafo[["sn_mva", "vk_percent", "vkr_percent"]] *= share.to_numpy()[:, None]
     net.gen[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = np.outer(net.gen.max_p_mw, [0.6, 0.6])
     percent = (net.trafo.tap_pos * net.trafo.tap_step_percent).fillna(0)

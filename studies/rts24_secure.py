@@ -6,6 +6,7 @@ redispatch can relieve each trip in time, and what it costs to make sure of that
 runs on a week of sample data.
 """
 
+import warnings
 from dataclasses import replace
 
 import pandas as pd
@@ -38,7 +39,7 @@ script.add("--losses", False, "count the branches' losses")
 
 def totals(runs):
     """The cost of energy stands apart from that of shedding, whose price is a convention."""
-    tables = {}
+    tables, columns = {}, ["cost", "saving_percent", "energy_cost", "shed_mwh", "aged_h", "secure"]
     for name, results in runs.items():
         table = dtr.comparison_table(results).T.rename(index=NAMES)
         table["secure"] = [bool(result.secure) for result in results.values()]
@@ -59,7 +60,9 @@ def shortfalls(result):
 def recovery(case, security, secure, losses):
     """``secure`` has the results of ``security``, which leaves the recovery out."""
     checking = replace(security, generators=True, recovery="check")
-    checked = dtr.dispatch(*case, "dtr", losses, security=checking)
+    with warnings.catch_warnings():  # the table below has what this one would say
+        warnings.filterwarnings("ignore", ".*recovery_shed_mw", dtr.StudyWarning)
+        checked = dtr.dispatch(*case, "dtr", losses, security=checking)
     print(
         "\nLoad that DTR, secure against all these trips, must shed after a trip, to recover in time:"
     )

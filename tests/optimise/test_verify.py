@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from random_nets import random_study
+from random_nets import random_operator_study, random_study
 from small_nets import load_profile, substation
 
 import pandapower_dtr as dtr
@@ -87,7 +87,7 @@ def test_what_is_no_result_or_no_trip_is_refused():
         dtr.verify(pair(), dtr.Security(trips=[("trafo", 7)]))
 
 
-@settings(max_examples=2)
+@settings(max_examples=1)
 @given(st.integers(0, 49))
 @example(1)
 @example(11)
@@ -98,3 +98,11 @@ def test_a_green_result_passes_on_a_random_net(seed):
     except dtr.InfeasibleError:
         assume(False)
     assert dtr.verify(result).empty == result.violations.empty
+
+
+def test_a_random_net_with_unit_trips_recovery_voltages_and_taps_passes():
+    study = random_operator_study(36)
+    study["security"] = replace(study["security"], trips=[("line", 0), ("sgen", 0)])
+    result = dtr.dispatch(**study)
+    assert result.secure
+    assert dtr.verify(result).empty

@@ -279,3 +279,12 @@ def test_only_a_result_that_the_first_release_cannot_read_has_version_2(tmp_path
         assert manifest["format_version"] == version
         assert "trips" not in manifest["results"][0]["values"]
     assert dtr.get_thermal_model(dtr.load_result(tmp_path / "result.zip")["wet"].net, 0).spec == WET
+
+
+def test_format_3_opens_whole():
+    """Two units of 60 MVA import 75 MW, and the gen beside the load can add 10 MW in time."""
+    loaded = dtr.load_result(VERSION_1.with_name("result_format_3.zip"))
+    assert loaded.recovery.shed_mw.tolist() == pytest.approx([5, 5], abs=1e-3)
+    actions = loaded.corrective_actions(("trafo", 0), loaded.steps.index[0])
+    assert sorted(actions.change_mw) == pytest.approx([-15, -5, 10], abs=1e-3)
+    assert loaded.secure is False

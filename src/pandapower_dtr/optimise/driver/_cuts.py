@@ -134,7 +134,8 @@ class CutPool:
             newest, error = rows["newest"][live], modelled[live] - exact
             tolerance, idle = own.pick(own.tolerance, at), rows["idle"][live]
             valid = own.convex | (error <= TOLERANCES.rounding_share * tolerance)
-            close = (np.abs(error) <= tolerance / 2) & (duals[live] * error <= negligible)
+            close = np.abs(error) <= tolerance / 2
+            close[close] = duals[live][close] * error[close] <= negligible
             close |= (idle > 0) & (np.maximum(exact, modelled[live]) < -tolerance)
             memory = TOLERANCES.patience * (1 if own.dense or own.convex else 3)
             followed = newest & np.isfinite(exact) & ~(own.convex & close & (idle >= memory))
