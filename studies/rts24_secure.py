@@ -43,9 +43,7 @@ def totals(runs):
     for name, results in runs.items():
         table = dtr.comparison_table(results).T.rename(index=NAMES)
         table["secure"] = [bool(result.secure) for result in results.values()]
-        tables[name] = table[
-            ["cost", "saving_percent", "energy_cost", "shed_mwh", "aged_h", "secure"]
-        ]
+        tables[name] = table[columns]
     return pd.concat(tables, names=["security", "strategy"])
 
 
@@ -63,9 +61,7 @@ def recovery(case, security, secure, losses):
     with warnings.catch_warnings():  # the table below has what this one would say
         warnings.filterwarnings("ignore", ".*recovery_shed_mw", dtr.StudyWarning)
         checked = dtr.dispatch(*case, "dtr", losses, security=checking)
-    print(
-        "\nLoad that DTR, secure against all these trips, must shed after a trip, to recover in time:"
-    )
+    print("\nLoad that the secure DTR schedule must shed after a trip, to recover in time:")
     print(shortfalls(checked).to_string(float_format="{:,.1f}".format))
     runs = {"no recovery": {name: secure[name] for name in ("str", "dtr")}}
     for name, generators in (("branch trips", False), ("branch and generator trips", True)):

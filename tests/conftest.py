@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 # An empty net takes 25 times as long to build as to copy, and the tests ask for hundreds.
 _empty_net = functools.cache(pp.create_empty_network)
 pp.create_empty_network = lambda *given, **named: copy.deepcopy(_empty_net(*given, **named))
-# pandapower would compile its power flow in each worker, which takes longer than it ever saves here.
+# pandapower would compile its power flow in each worker, which takes longer than it saves here.
 pp.auxiliary._check_if_numba_is_installed = lambda *_, **__: False
 
 

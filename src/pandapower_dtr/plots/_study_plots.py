@@ -138,8 +138,8 @@ def plot_cost_split(runs: Mapping[str, Mapping[str, "DispatchResult"]]) -> Figur
             energy, total = 1e-6 * table.loc[["energy_cost", "cost"], name]
             place, label = row - 0.4 + (at + 0.5) * height, strategy_label(name)
             ax.barh(place, energy, height, color=colour, label=f"{label}: energy")
-            style = {"color": colour, "alpha": 0.35, "label": f"{label}: shedding"}
-            bars = ax.barh(place, total - energy, height, left=energy, **style)
+            bars = ax.barh(place, total - energy, height, energy, color=colour, alpha=0.35)
+            bars.set_label(f"{label}: shedding")
             ax.bar_label(bars, [f"{table.at['shed_mwh', name]:,.0f} MWh shed"], padding=4)
     ax.set_yticks(range(len(runs)), [literal(label) for label in runs])
     ax.set(xlabel="Cost (millions)", xlim=(0, 1.2 * ax.get_xlim()[1]), title="")
