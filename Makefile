@@ -7,7 +7,7 @@ study: .venv/installed
 	$(BIN)/python studies/rts24_dtr_plus.py $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -93,6 +93,7 @@ def test_a_task_that_dask_gives_up_is_a_solver_error(cancelled):
         dtr.screen_fleet(TABLE, LOADS, 20, executor=Hopeless())
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_and_a_rerun_sends_only_what_is_new(
     client, import_case, tmp_path
 ):

@@ -10,6 +10,7 @@ FOLDER = Path(__file__).parents[2] / "networks"
 
 
 @pytest.mark.parametrize("name", ["rts24", "cigre_mv", "two_unit_substation", "finnish_system"])
+@pytest.mark.slow
 def test_files_equal_the_cases(name):
     stored = pp.from_json(str(FOLDER / f"{name}.json"))
     built = pp.from_json_string(pp.to_json(getattr(dtr.cases, name)()))

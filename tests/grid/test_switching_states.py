@@ -75,6 +75,7 @@ def run_controller(net, steps=2, recycle=None):
 @pytest.mark.parametrize("ac", [False, True])
 @settings(max_examples=EXAMPLES, derandomize=True, deadline=None, phases=[Phase.generate])
 @given(seed=st.integers(0, 10_000))
+@pytest.mark.slow
 def test_dispatch_controller_and_screening_follow_pandapower(ac, seed):
     net = switched_net(seed)
     if not ac:

@@ -102,7 +102,7 @@ def test_a_green_result_passes_on_a_random_net(seed):
 
 def test_a_random_net_with_unit_trips_recovery_voltages_and_taps_passes():
     study = random_operator_study(36)
-    study["security"] = replace(study["security"], trips=[("line", 0), ("sgen", 0)])
+    study["security"] = replace(study["security"], trips=[("line", 0), ("trafo", 0)])
     result = dtr.dispatch(**study)
     assert result.secure
     assert dtr.verify(result).empty

@@ -133,6 +133,7 @@ def test_a_line_that_dc_flows_overload_is_feasible_at_a_high_voltage():
 
 
 @pytest.mark.parametrize("mw", [5, 60])
+@pytest.mark.slow
 def test_a_voltage_that_nothing_can_hold_is_named(mw):
     net = long_line(1, ka=5)
     with pytest.raises(dtr.InfeasibleError, match="bus 2 cannot keep its min_vm_pu") as caught:

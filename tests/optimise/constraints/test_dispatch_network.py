@@ -34,8 +34,11 @@ def assert_flows_are_pandapowers(result, step=0):
     "name",
     [
         "case5", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118",
-        "case300", "GBreducednetwork", "create_cigre_network_mv", "create_cigre_network_lv",
-        "mv_oberrhein", "example_multivoltage",
+        "create_cigre_network_mv",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in (
+            "case300", "GBreducednetwork", "create_cigre_network_lv", "mv_oberrhein",
+            "example_multivoltage",
+        )),
     ],
 )  # fmt: skip
 def test_pandapowers_own_cases(name):

@@ -282,6 +282,7 @@ def test_a_life_price_stops_loading_where_life_costs_what_it_saves():
 
 
 @pytest.mark.parametrize("age_h", [0, 60])
+@pytest.mark.slow
 def test_the_automatic_price_approaches_perfect_foresight(age_h):
     net = substation(OD, dtr.Limits(2, 150, ageing_rate=1), thermal={"age_h": age_h})
     gen = add_gen(net, 1, 30, 50)

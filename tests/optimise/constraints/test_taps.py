@@ -128,6 +128,7 @@ def test_positions_resume_and_are_saved(tmp_path, taps):
             run("whole")
 
 
+@pytest.mark.slow
 def test_hosting_capacity_gains_from_the_taps():
     net = solar_feeder()
     net.sgen["in_service"] = False

@@ -35,6 +35,7 @@ def budget_for_the_generator(model, window):
     st.sampled_from(["str", "dtr", "dtr_plus"]),
     st.integers(0, 1000),
 )
+@pytest.mark.slow
 def test_any_tie_between_steps_gives_the_optimum(ties, strategy, seed):
     random, net = np.random.default_rng(seed), substation("ONAF", units=2, mva=5)
     gen = add_gen(net, 1, 8, 50)

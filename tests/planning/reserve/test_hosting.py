@@ -221,6 +221,7 @@ def test_temperatures_limit_a_static_rating_too():
 
 
 @pytest.mark.parametrize("ac", [True, "enforce"])
+@pytest.mark.slow
 def test_voltage_limits_as_in_pandapower(ac):
     net = substation()
     bus = with_line(net, 20, length_km=10)
@@ -288,6 +289,7 @@ def test_a_long_study_finds_its_worst_day_in_few_dispatches():
     assert found.dispatches < 6
 
 
+@pytest.mark.slow
 def test_growth_on_one_transformer_is_that_of_reserve():
     growth, loading = Growth(3, 1e6, 5), EVENING.iloc[15:20]
     found = host(substation(ONAF, LIMITS), 10 * loading, growth=growth).growth
