@@ -66,6 +66,7 @@ class Watched(Executor):
         return future
 
 
+@pytest.mark.slow
 def test_a_fleet_survives_a_killed_worker_and_a_rerun_sends_nothing(client, tmp_path):
     serial = dtr.screen_fleet(TABLE, LOADS, 20, chunk_size=2, workers=1).ranking
     killing, counting = Watched(client, tmp_path / "pid"), Watched(client)

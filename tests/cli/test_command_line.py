@@ -211,6 +211,7 @@ def test_an_infeasible_strategy_keeps_its_windows_and_the_others_run(run):
     assert len(dtr.load_result("result.zip").steps) == 12
 
 
+@pytest.mark.slow
 def test_a_killed_dispatch_resumes_to_the_uninterrupted_result(run):
     times = pd.date_range("2025-01-13", periods=36, freq="h", name="time")
     pd.DataFrame({"Town": 11 + 4 * np.sin(np.arange(36) / 4)}, times).to_csv("load.p_mw.csv")

@@ -161,6 +161,7 @@ def test_three_windings_heat_by_their_own_columns(run):
         "spec",
     ],
 )
+@pytest.mark.slow
 def test_a_plot_and_a_page(run, line):
     answer = run(f"{line} {ONAF} --plot a.svg --report a.html --title 'T1 <north>'")
     assert "<svg" in Path("a.svg").read_text("utf-8")

@@ -7,6 +7,7 @@ import pandapower_dtr as dtr
 DEMAND = load_profile([16, 12, 12, 5])
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_results_warnings_and_errors():
     net, runs, said = substation("ONAF"), {}, {}
     for workers in (1, 2):

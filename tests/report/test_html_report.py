@@ -79,6 +79,7 @@ def drawn_range(page):
     return np.polyval(np.polyfit(*np.array(ticks).T, 1), [sum(box), box[0]])
 
 
+@pytest.mark.slow
 def test_no_zoom_hides_one_step_in_a_year(open_report, year):
     page = open_report(year)
     assert page.inner_text("#period") == "2025-01-01 00:00 to 2026-01-01 00:00"

@@ -55,6 +55,7 @@ def test_a_mistake_is_one_line(run):
         run("rts24_dtr_plus.py", "--first-day", "400")
 
 
+@pytest.mark.slow
 def test_security_on_the_sample(run, tmp_path):
     assert "N-1 secure" in run("rts24_secure.py", "--days", "1", "--reaction-min", "60", "10")
     table = pd.read_csv(tmp_path / "results/rts24_secure/comparison.csv", index_col=[1, 0])

@@ -150,6 +150,7 @@ def random_case(seed):
 
 @pytest.mark.filterwarnings("ignore::pandapower_dtr.StudyWarning")
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_random_case_has_the_cost_and_the_admittances_of_its_matrices(tmp_path, seed):
     case = random_case(seed)
     net = dtr.read_net(write(tmp_path, case, "a.m" if seed % 2 else "a.mat"))

@@ -91,6 +91,7 @@ def confirmed(result, balanced=True):
         pn.case30,
     ],
 )
+@pytest.mark.slow
 def test_cost_and_prices_are_those_of_runopp(build):
     result = enforce(net := build())
     confirmed(result)
@@ -167,6 +168,7 @@ def test_reactive_power_relieves_a_line_and_moves_no_further(table):
 
 
 @pytest.mark.parametrize("strategy", ["str", "dtr", "dtr_plus"])
+@pytest.mark.slow
 def test_reactive_power_cools_a_transformer(strategy):
     net = substation(ONAF, dtr.Limits(2, 120, ageing_rate=1), thermal={"start_loading_pu": 0.5})
     net.ext_grid["vm_pu"] = 1.05

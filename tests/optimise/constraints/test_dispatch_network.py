@@ -53,6 +53,7 @@ def test_pandapowers_own_cases(name):
     np.testing.assert_allclose(result["bus", "lam_p"].iloc[0], net.res_bus.lam_p, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_case1354pegase_solves():
     net = pn.case1354pegase()
     assert_flows_are_pandapowers(dtr.dispatch(net, {}, 20, losses=False))

@@ -69,6 +69,7 @@ def test_no_limit_is_passed_at_any_moment(spec, strategy, freq, window_steps, se
 
 @pytest.mark.parametrize("spec", SPECS[:6])
 @pytest.mark.parametrize("strategy", ["dtr", "dtr_plus"])
+@pytest.mark.slow
 def test_energy_served_matches_a_nonlinear_optimiser(spec, strategy):
     demand, index = np.array([0.6, 0.05, 1.9, 1.9, 0.4, 1.9]), hours(6)
     net = substation(spec, dtr.Limits(2, 125, ageing_rate=1), thermal={"age_h": 2})

@@ -46,6 +46,7 @@ def with_line(net, mw, length_km=1.0, **options):
         ("OF", pd.Series(np.linspace(0.9, 0.3, 24), TIMES), LIMITS),  # hottest at the start
     ],
 )
+@pytest.mark.slow
 def test_one_transformer_equals_reserve(spec, loading, limits):
     spec = dtr.ThermalSpec.preset(spec) if isinstance(spec, str) else spec
     expected = dtr.reserve(spec, loading, AIR[loading.index], limits)
@@ -163,6 +164,7 @@ def test_a_flexible_connection_loses_its_allowance_and_others_nothing(allowance,
 
 @settings(max_examples=4, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(st.floats(0.1, 0.9), st.floats(0.2, 1)), min_size=2, max_size=4))
+@pytest.mark.slow
 def test_a_static_limit_leaves_the_least_room_per_share(steps):
     loading, shape = np.array(steps).T
     found = host(substation(mva=0.4), 0.4 * loading, shape=pd.Series(shape, hours(len(shape))))
@@ -278,6 +280,7 @@ def test_load_has_room_under_a_reverse_overload():
     assert (found.added_mw, found.within_limits) == (pytest.approx(5, rel=1e-3), False)
 
 
+@pytest.mark.slow
 def test_a_long_study_finds_its_worst_day_in_few_dispatches():
     times = hours(64 * 6, "4h", tz="Europe/Berlin")
     loading, air = pd.Series(np.tile([0.5, 0.5, 0.6, 0.7, 0.8, 0.6], 64), times), 0.0 * times.day

@@ -131,7 +131,8 @@ class CutPool:
         has_users = any(own.bounded is not None for own in constraints)
         for own in reversed(constraints):  # so that a column's users come before its definition
             live, at, exact = self._located(own, np.flatnonzero(self._of(own.kind)), point)
-            newest, error = rows["newest"][live], modelled[live] - exact
+            with np.errstate(invalid="ignore"):  # both are infinite for a row without a limit
+                newest, error = rows["newest"][live], modelled[live] - exact
             tolerance, idle = own.pick(own.tolerance, at), rows["idle"][live]
             valid = own.convex | (error <= TOLERANCES.rounding_share * tolerance)
             close = np.abs(error) <= tolerance / 2
